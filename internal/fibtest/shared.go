@@ -1,0 +1,60 @@
+package fibtest
+
+import (
+	"os"
+	"path/filepath"
+	"runtime"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/fibstore/fibstore/fib"
+	"github.com/fibstore/fibstore/internal/routefile"
+)
+
+// Missing ends a test that lacks something outside the project. On a user's
+// machine that is a skip, and in CI a failure.
+func Missing(t testing.TB, what string) {
+	t.Helper()
+	if os.Getenv("CI") != "" {
+		t.Fatalf("CI must provide %s", what)
+	}
+	t.Skipf("needs %s", what)
+}
+
+// SharedFile returns the path of a file in ../shared/data, beside the project.
+func SharedFile(t testing.TB, name string) string {
+	t.Helper()
+	_, here, _, _ := runtime.Caller(0)
+	path := filepath.Join(filepath.Dir(here), "../../../shared/data", name)
+	if _, err := os.Stat(path); err != nil {
+		Missing(t, "the real routing data in ../shared/data/"+name)
+	}
+	return path
+}
+
+// SharedTable reads one of the real tables, such as "dfz-2026".
+func SharedTable(t testing.TB, name string) []fib.Edit {
+	t.Helper()
+	file := Must(os.Open(SharedFile(t, "tables/"+name+".txt.gz")))
+	defer file.Close()
+	return Must(routefile.ReadTable(file, routefile.Options{Name: name})).Edits
+}
+
+// Changes reads change lines.
+func Changes(lines ...string) []fib.Edit {
+	return Must(routefile.ReadChanges(strings.NewReader(strings.Join(lines, "\n")), routefile.Options{Name: "test"})).Edits
+}
+
+// Eventually waits until condition returns nil. The deadline is generous: it
+// only turns a hang into a failure.
+func Eventually(t testing.TB, condition func() error) {
+	t.Helper()
+	deadline := time.Now().Add(time.Minute)
+	for err := condition(); err != nil; err = condition() {
+		if time.Now().After(deadline) {
+			t.Fatalf("still after a minute: %v", err)
+		}
+		time.Sleep(10 * time.Millisecond)
+	}
+}
