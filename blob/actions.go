@@ -1,0 +1,120 @@
+package blob
+
+import (
+	"cmp"
+	"maps"
+	"slices"
+
+	"github.com/fibstore/fibstore/fib"
+	"github.com/fibstore/fibstore/internal/codec"
+	"github.com/fibstore/fibstore/pdag"
+)
+
+// An ActionID is an action's number within one blob or one version of an image.
+// Zero means no route.
+type ActionID = uint32
+
+// bindings gives the numbers in a lookup structure their meaning.
+type bindings struct {
+	actions []fib.Action // by ActionID
+	groups  []fib.Group  // by name
+}
+
+// Action returns the action that a lookup's number stands for.
+func (b *bindings) Action(id ActionID) (fib.Action, bool) { return b.actions[id], id != 0 }
+
+// Group returns the next hops of the group that an action names.
+func (b *bindings) Group(name string) (fib.Action, bool) {
+	i, found := slices.BinarySearchFunc(b.groups, name, func(g fib.Group, name string) int { return cmp.Compare(g.Name, name) })
+	if !found {
+		return fib.Action{}, false
+	}
+	return b.groups[i].Action, true
+}
+
+// A survey is what every layout needs to know of a DAG before it writes it.
+type survey struct {
+	dag      *pdag.DAG
+	interior [2][]pdag.Node
+	labels   []pdag.Label // by ActionID
+	ids      map[pdag.Label]ActionID
+}
+
+// surveyDAG numbers the actions by how often the DAG refers to them, most used
+// first: small numbers make narrow entries.
+func surveyDAG(d *pdag.DAG) *survey {
+	s := &survey{dag: d}
+	uses := map[pdag.Label]int{}
+	count := func(n pdag.Node) {
+		if _, _, label := d.Node(n); label != 0 {
+			uses[label]++
+		}
+	}
+	for family := range s.interior {
+		s.interior[family] = d.Interior(fib.Family(family))
+		count(d.Root(fib.Family(family)))
+		for _, n := range s.interior[family] {
+			left, right, _ := d.Node(n)
+			count(left)
+			count(right)
+		}
+	}
+	s.labels = append([]pdag.Label{0}, slices.SortedFunc(maps.Keys(uses), func(a, b pdag.Label) int {
+		return cmp.Or(cmp.Compare(uses[b], uses[a]), d.Action(a).Compare(d.Action(b)))
+	})...)
+	s.ids = make(map[pdag.Label]ActionID, len(s.labels))
+	for id, label := range s.labels {
+		s.ids[label] = ActionID(id)
+	}
+	return s
+}
+
+func (s *survey) encodeBindings() []byte {
+	var w codec.Writer
+	w.Int(len(s.labels) - 1)
+	for _, label := range s.labels[1:] {
+		writeAction(&w, s.dag.Action(label))
+	}
+	groups := slices.Collect(s.dag.Groups())
+	w.Int(len(groups))
+	for _, group := range groups {
+		w.String(group.Name)
+		writeAction(&w, group.Action)
+	}
+	return w.Buf
+}
+
+func decodeBindings(data []byte) (bindings, error) {
+	r := codec.NewReader(data)
+	b := bindings{actions: make([]fib.Action, 1+r.Count())}
+	for id := 1; id < len(b.actions); id++ {
+		if b.actions[id] = readAction(r); b.actions[id].IsZero() {
+			r.Failf("action %d is empty", id)
+		}
+	}
+	b.groups = make([]fib.Group, r.Count())
+	for i := range b.groups {
+		group := fib.Group{Name: r.String(), Action: readAction(r)}
+		if err := (fib.Edit{Group: group.Name, Action: group.Action}).Check(); err != nil {
+			r.Failf("group %d: %w", i, err)
+		} else if i > 0 && group.Name <= b.groups[i-1].Name {
+			r.Failf("group %s is out of order", group.Name)
+		}
+		b.groups[i] = group
+	}
+	for _, action := range b.actions {
+		if _, defined := b.Group(action.Group()); action.Kind() == fib.KindGroup && !defined {
+			r.Failf("%v is not defined", action)
+		}
+	}
+	return b, r.Finish()
+}
+
+func writeAction(w *codec.Writer, action fib.Action) { w.Bytes(action.Bytes()) }
+
+func readAction(r *codec.Reader) (action fib.Action) {
+	if err := action.UnmarshalBinary(r.Bytes()); err != nil {
+		r.Failf("%w", err)
+	}
+	return action
+}

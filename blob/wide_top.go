@@ -1,0 +1,86 @@
+package blob
+
+import (
+	"encoding/binary"
+
+	"github.com/fibstore/fibstore/fib"
+	"github.com/fibstore/fibstore/pdag"
+)
+
+// maxCoverBits takes in every label above the default barrier.
+const maxCoverBits = pdag.DefaultBarrier - 1
+
+func newTop(directBits uint) top {
+	coverBits := min(directBits, maxCoverBits)
+	return top{make([]byte, 4<<directBits), make([]byte, 4<<coverBits), directBits, coverBits}
+}
+
+// A span is a range of slots in a direct or cover table that a patch rewrote.
+type span struct {
+	family      fib.Family
+	cover       bool
+	slot, count uint32
+	old         source // what they held before
+}
+
+func (t *top) bytesOf(s span) []byte {
+	table := t.direct
+	if s.cover {
+		table = t.cover
+	}
+	return table[4*s.slot : 4*(s.slot+s.count)]
+}
+
+// patchTop rewrites the slots of t in which the DAG at root differs from the one
+// at oldRoot, and compiles whatever they newly lead to. It releases nothing.
+func (c *compiler) patchTop(t *top, family fib.Family, oldRoot, root pdag.Node) {
+	cover := span{family: family, cover: true, count: 1 << t.coverBits}
+	c.patchSlots(t, cover, sourceOf(c.oldDAG, oldRoot, 0), sourceOf(c.dag, root, 0))
+	c.patchDirect(t, span{family: family, count: 1 << t.directBits}, oldRoot, root)
+}
+
+// patchDirect descends past the levels whose labels are in the cover table.
+func (c *compiler) patchDirect(t *top, slots span, old, next pdag.Node) {
+	if old == next {
+		return
+	}
+	if slots.count == 1<<(t.directBits-t.coverBits) {
+		c.patchSlots(t, slots, source{node: sourceOf(c.oldDAG, old, 0).node}, source{node: sourceOf(c.dag, next, 0).node})
+		return
+	}
+	oldLeft, oldRight, _ := c.oldDAG.Node(old)
+	left, right, _ := c.dag.Node(next)
+	low, high := slots.halve()
+	c.patchDirect(t, low, oldLeft, left)
+	c.patchDirect(t, high, oldRight, right)
+}
+
+func (c *compiler) patchSlots(t *top, slots span, old, next source) {
+	if slots.cover && slots.count == 1 {
+		old.node, next.node = 0, 0
+	}
+	if old == next {
+		return
+	}
+	if slots.count > 1 && (old.node != 0 || next.node != 0) {
+		oldLeft, oldRight := split(c.oldDAG, old)
+		left, right := split(c.dag, next)
+		low, high := slots.halve()
+		c.patchSlots(t, low, oldLeft, left)
+		c.patchSlots(t, high, oldRight, right)
+		return
+	}
+	entry := c.acquire(next, slots.count)
+	for table := t.bytesOf(slots); len(table) > 0; table = table[4:] {
+		binary.LittleEndian.PutUint32(table, entry)
+	}
+	slots.old = old
+	c.spans = append(c.spans, slots)
+}
+
+func (s span) halve() (low, high span) {
+	s.count /= 2
+	low, high = s, s
+	high.slot += s.count
+	return low, high
+}
