@@ -97,7 +97,7 @@ func (h NextHop) check() error {
 	case !h.Gateway.IsValid() && h.Device == "":
 		return errors.New("a next hop needs a gateway or a device")
 	case h.Gateway.Zone() != "":
-		return fmt.Errorf("gateway %q must not have a zone; name the device instead", h.Gateway)
+		return fmt.Errorf("gateway %.80q must not have a zone; name the device instead", h.Gateway)
 	case h.Gateway.IsUnspecified():
 		return fmt.Errorf("%v is no gateway; for an on-link route give only the device", h.Gateway)
 	}

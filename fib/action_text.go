@@ -72,12 +72,15 @@ func (a Action) MarshalText() ([]byte, error) {
 }
 
 // UnmarshalText takes back what MarshalText gives.
-func (a *Action) UnmarshalText(text []byte) (err error) {
+func (a *Action) UnmarshalText(text []byte) error {
 	if len(text) == 0 {
 		*a = Action{}
 		return nil
 	}
-	*a, err = ParseAction(string(text))
+	parsed, err := ParseAction(string(text))
+	if err == nil {
+		*a = parsed
+	}
 	return err
 }
 
@@ -99,13 +102,22 @@ func ParseAction(text string) (Action, error) {
 			continue
 		}
 		if len(words) > 1 {
-			return Action{}, fmt.Errorf("unexpected %q after %q", words[1], words[0])
+			return Action{}, fmt.Errorf("unexpected %.80q after %q", words[1], words[0])
 		}
 		return Action{string(kind)}, nil
 	}
+	return parseHops(words)
+}
+
+func parseHops(words []string) (Action, error) {
 	var hops []NextHop
+	multipath := words[0] == "nexthop"
 	for len(words) > 0 {
 		if words[0] == "nexthop" {
+			// Else the next hops of a lost line would join the route before it.
+			if !multipath {
+				return Action{}, errors.New(`"nexthop" follows a finished route; start each next hop with "nexthop", the first too`)
+			}
 			words = words[1:]
 		}
 		hop, rest, err := parseHop(words)
@@ -163,13 +175,13 @@ func (h *NextHop) set(attribute, value string) error {
 		}
 	case "dev":
 		if h.Device != "" && h.Device != value {
-			return fmt.Errorf("the next hop names two devices, %q and %q", h.Device, value)
+			return fmt.Errorf("the next hop names two devices, %.80q and %.80q", h.Device, value)
 		}
 		h.Device = value
 	default:
 		weight, ok := parseDecimal(value, math.MaxUint16)
 		if !ok || weight == 0 {
-			return fmt.Errorf("weight %q must be from 1 to %d", value, math.MaxUint16)
+			return fmt.Errorf("weight %.80q must be from 1 to %d", value, math.MaxUint16)
 		}
 		h.Weight = uint16(weight)
 	}

@@ -4,6 +4,7 @@ package fib
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"net/netip"
 	"strings"
@@ -80,14 +81,14 @@ func ParsePrefix(text string) (netip.Prefix, error) {
 		return netip.Prefix{}, err
 	}
 	if addr.Zone() != "" {
-		return netip.Prefix{}, fmt.Errorf("prefix %q must not have a zone", text)
+		return netip.Prefix{}, fmt.Errorf("prefix %.80q must not have a zone", text)
 	}
 	if !hasLength {
 		return netip.PrefixFrom(addr, addr.BitLen()), nil
 	}
 	bits, ok := parseDecimal(length, addr.BitLen())
 	if !ok {
-		return netip.Prefix{}, fmt.Errorf("prefix %q needs a length from 0 to %d", text, addr.BitLen())
+		return netip.Prefix{}, fmt.Errorf("prefix %.80q needs a length from 0 to %d", text, addr.BitLen())
 	}
 	prefix := netip.PrefixFrom(addr, bits)
 	return prefix, checkPrefix(prefix)
@@ -100,15 +101,15 @@ func ParseAddr(text string) (netip.Addr, error) {
 	case err == nil:
 		return addr, nil
 	case strings.HasSuffix(err.Error(), "leading zero"):
-		return addr, fmt.Errorf("address %q is ambiguous: a leading zero can mean octal; remove it", text)
+		return addr, fmt.Errorf("address %.80q is ambiguous: a leading zero can mean octal; remove it", text)
 	default:
-		return addr, fmt.Errorf("%q is not an IP address", text)
+		return addr, fmt.Errorf("%.80q is not an IP address", text)
 	}
 }
 
 func checkPrefix(p netip.Prefix) error {
 	if !p.IsValid() {
-		return fmt.Errorf("%v", p)
+		return errors.New("the prefix is missing or invalid")
 	}
 	if p != p.Masked() {
 		return fmt.Errorf("prefix %v has host bits set; the network is %v", p, p.Masked())

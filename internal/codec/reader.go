@@ -42,7 +42,7 @@ func (r *Reader) Finish() error {
 
 // Raw returns the next n bytes, which alias the input, or nil on failure.
 func (r *Reader) Raw(n int) []byte {
-	if n > len(r.data)-r.pos {
+	if r.err != nil || n < 0 || n > len(r.data)-r.pos {
 		r.Failf("cut short")
 		return nil
 	}
@@ -126,6 +126,9 @@ func (r *Reader) Prefix() netip.Prefix {
 	}
 	if !p.IsValid() || p != p.Masked() {
 		r.Failf("broken prefix")
+	}
+	if r.err != nil {
+		return netip.Prefix{}
 	}
 	return p
 }
