@@ -3,6 +3,8 @@ package routefile
 import (
 	"errors"
 	"fmt"
+	"math"
+	"net/netip"
 	"slices"
 	"strconv"
 	"strings"
@@ -29,61 +31,103 @@ var (
 	ignoredFlags  = strings.Fields("linkdown dead pervasive offload trap notify unresolved rt_offload rt_trap rt_offload_failed unicast")
 	ignoredValues = strings.Fields(`proto protocol scope src pref expires error nhid realm realms mtu advmss window rtt rttvar
 		rto_min ssthresh cwnd initcwnd initrwnd hoplimit reordering features quickack congctl fastopen_no_cookie`)
+	otherKeywords = strings.Fields("nexthop onlink metric table nh_info")
 )
 
+var errNoAction = errors.New("the action is missing: give via GATEWAY, dev DEVICE, group NAME or blackhole")
+
+// isKeyword keeps a line that was cut after an attribute's name from being read
+// as two columns.
 func isKeyword(word string) bool {
 	_, isType := routeTypes[word]
-	return isType || slices.Contains(steering, word) || word == "nexthop" || word == "onlink" || word == "metric"
+	return isType || slices.Contains(slices.Concat(steering, unsupported, ignoredFlags, ignoredValues, otherKeywords), word)
 }
 
-// parseAttributes reads what follows the destination in the syntax of ip-route(8).
+// An attributeReader reads what follows the destination in the syntax of ip-route(8).
+type attributeReader struct {
+	target
+	words []string // not read yet
+	kept  []string // for fib.ParseAction
+}
+
+// parseAttributes returns the zero action if the words name none.
 func parseAttributes(words []string) (t target, err error) {
-	var kept []string
-	for len(words) > 0 {
-		word := words[0]
-		words = words[1:]
-		takeValue := func() (value string) {
-			if len(words) > 1 && (words[0] == "lock" || word == "via" && strings.HasPrefix(words[0], "inet")) {
-				words = words[1:]
-			}
-			if len(words) == 0 {
-				err = fmt.Errorf("%q needs a value", word)
-				return ""
-			}
-			value, words = words[0], words[1:]
-			return value
-		}
-		switch {
-		case slices.Contains(steering, word):
-			kept = append(kept, word, takeValue())
-		case slices.Contains(unsupported, word):
-			err = fmt.Errorf("%q %w", word, errUnsupported)
-		case slices.Contains(ignoredFlags, word):
-		case slices.Contains(ignoredValues, word):
-			takeValue()
-		case word == "metric":
-			value := takeValue()
-			metric, parseErr := strconv.ParseUint(value, 10, 32)
-			if t.metric = uint32(metric); err == nil && parseErr != nil {
-				err = fmt.Errorf("metric %.80q is not a number", value)
-			}
-		case word == "table":
-			if value := takeValue(); err == nil && value != "main" && value != "254" {
-				err = fmt.Errorf("a route of kernel table %.80q %w", value, errUnsupported)
-			}
-		case !routeTypes[word].IsZero() && t.action.IsZero():
-			t.action = routeTypes[word]
-		default:
-			kept = append(kept, word)
-		}
-		if err != nil {
+	r := attributeReader{words: words}
+	for len(r.words) > 0 {
+		word := r.words[0]
+		r.words = r.words[1:]
+		if err := r.read(word); err != nil {
 			return t, err
 		}
 	}
-	if t.action.IsZero() {
-		t.action, err = fib.ParseAction(strings.Join(kept, " "))
-	} else if len(kept) > 0 && (len(kept) != 2 || kept[0] != "dev") { // the kernel prints a device on these too
-		err = fmt.Errorf("unexpected %.80q in a %v route", kept[0], t.action)
+	switch {
+	case len(r.kept) == 0:
+	case r.action.IsZero():
+		r.action, err = fib.ParseAction(strings.Join(r.kept, " "))
+	case len(r.kept) != 2 || r.kept[0] != "dev": // the kernel prints a device on these too
+		err = fmt.Errorf("unexpected %.80q in a %v route", r.kept[0], r.action)
 	}
-	return t, err
+	return r.target, err
+}
+
+func (r *attributeReader) read(word string) error {
+	switch {
+	case slices.Contains(unsupported, word):
+		return fmt.Errorf("%q %w", word, errUnsupported)
+	case slices.Contains(steering, word), slices.Contains(ignoredValues, word), word == "metric", word == "table":
+		return r.readValue(word)
+	case slices.Contains(ignoredFlags, word):
+	case word == "nh_info": // describes a next-hop object, which the route spells out too
+		for len(r.words) > 0 && r.words[0] != "nexthop" {
+			r.words = r.words[1:]
+		}
+	case !routeTypes[word].IsZero() && r.action.IsZero():
+		r.action = routeTypes[word]
+	default:
+		r.kept = append(r.kept, word)
+	}
+	return nil
+}
+
+func (r *attributeReader) readValue(name string) error {
+	switch {
+	case name == "via" && r.skip("inet6"): // ip(8) prints this only on an IPv4 route
+		r.suggestFamily(fib.IPv4)
+	case name == "via":
+		r.skip("inet")
+	case slices.Contains(ignoredValues, name):
+		r.skip("lock")
+	}
+	if len(r.words) == 0 {
+		return fmt.Errorf("%q needs a value", name)
+	}
+	value := r.words[0]
+	r.words = r.words[1:]
+	switch {
+	case slices.Contains(steering, name):
+		r.kept = append(r.kept, name, value)
+	case name == "metric":
+		metric, err := strconv.ParseUint(value, 10, 32)
+		if err != nil {
+			return fmt.Errorf("metric %.80q must be a number from 0 to %d", value, uint32(math.MaxUint32))
+		}
+		r.metric = uint32(metric)
+	case name == "table" && value != "main" && value != "254":
+		return fmt.Errorf("a route of kernel table %.80q %w", value, errUnsupported)
+	case name == "pref": // only IPv6 routes have one
+		r.suggestFamily(fib.IPv6)
+	case name == "src":
+		if source, err := netip.ParseAddr(value); err == nil {
+			r.suggestFamily(fib.FamilyOf(source))
+		}
+	}
+	return nil
+}
+
+func (r *attributeReader) skip(word string) bool {
+	found := len(r.words) > 0 && r.words[0] == word
+	if found {
+		r.words = r.words[1:]
+	}
+	return found
 }

@@ -50,13 +50,10 @@ func (p *parser) parseChange(text string) (fib.Edit, error) {
 
 // parseDelete takes a prefix, or a whole route of which only the prefix counts.
 func (p *parser) parseDelete(text string) (fib.Edit, error) {
-	if _, destination, rest := cutDestination(text); rest == "" {
-		prefix, err := parseDestination(destination)
-		return fib.Edit{Op: fib.Delete, Prefix: prefix}, err
-	}
-	r, err := p.parseRoute(text)
-	if err == nil && r.twoColumn && !r.knowsFamily {
-		err = fmt.Errorf("unexpected %q after the prefix; del takes one prefix", r.action.NextHops()[0].Device)
+	r, err := p.parsePartialRoute(text)
+	// A lone second word must be a gateway that cannot be taken for a second host route.
+	if _, destination, rest := cutDestination(text); err == nil && r.twoColumn && (!r.knowsFamily || !strings.Contains(destination, "/")) {
+		err = fmt.Errorf("unexpected %.80q after the prefix; del takes one prefix", rest)
 	}
 	return fib.Edit{Op: fib.Delete, Prefix: r.prefix}, err
 }

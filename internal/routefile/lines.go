@@ -61,14 +61,13 @@ func eachStatement(raw io.Reader, p *problems, handle func(line int, text string
 	scanner.Split(splitLines)
 	for continued := false; !p.full() && scanner.Scan() && scanner.Err() == nil; {
 		line++
-		content, _, _ := bytes.Cut(scanner.Bytes(), []byte("#"))
-		text, continues := strings.CutSuffix(string(bytes.TrimSpace(content)), `\`)
+		text, continues := cleanLine(scanner.Bytes())
 		switch {
 		case len(scanner.Bytes()) > maxLine || continued && len(pending)+len(text) > maxLine:
 			p.add(line, errLineTooLong)
 			return
 		case text == "":
-		case pending != "" && (continued || strings.HasPrefix(text, "nexthop")):
+		case pending != "" && (continued || strings.HasPrefix(text, "nexthop") || strings.HasPrefix(text, "nh_info")):
 			if pending += " " + text; len(pending) > maxLine {
 				p.add(pendingLine, errLineTooLong)
 				return
@@ -84,6 +83,17 @@ func eachStatement(raw io.Reader, p *problems, handle func(line int, text string
 		return
 	}
 	flush()
+}
+
+// cleanLine drops the comment and a spreadsheet's quotes and empty rows, and
+// reports whether a backslash ended the line.
+func cleanLine(line []byte) (text string, continues bool) {
+	line, _, _ = bytes.Cut(line, []byte("#"))
+	if quotes := bytes.Count(line, []byte(`"`)); quotes > 0 && quotes%2 == 0 {
+		line = bytes.ReplaceAll(line, []byte(`"`), []byte(" "))
+	}
+	text, continues = strings.CutSuffix(string(bytes.TrimSpace(line)), `\`)
+	return strings.TrimRightFunc(text, isSeparator), continues
 }
 
 func describeReadError(err error) error {

@@ -68,7 +68,9 @@ func decompress(r *bufio.Reader) (io.Reader, func(), error) {
 		return z, func() {}, err
 	case bytes.HasPrefix(head, []byte("BZh")):
 		return bzip2.NewReader(r), func() {}, nil
-	case bytes.Equal(head, []byte("\x28\xb5\x2f\xfd")):
+	case bytes.Equal(head, []byte("\xfd7zX")), bytes.Equal(head, []byte("PK\x03\x04")):
+		return nil, nil, errors.New("it is an xz or zip file; unpack it first, or use gzip, bzip2 or zstd")
+	case bytes.Equal(head, []byte("\x28\xb5\x2f\xfd")), bytes.Equal(head, []byte("P*M\x18")): // pzstd starts with a skippable frame
 		z, err := zstd.NewReader(r, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxWindow(maxZstdWindow))
 		if err != nil {
 			return nil, nil, err

@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
-	"slices"
 	"strings"
 	"unicode"
 
@@ -26,6 +25,13 @@ type target struct {
 	// family is that which a "default" on this line has, if the line tells.
 	family      fib.Family
 	knowsFamily bool
+}
+
+// suggestFamily lets the first clue on a line decide.
+func (t *target) suggestFamily(family fib.Family) {
+	if !t.knowsFamily {
+		t.family, t.knowsFamily = family, true
+	}
 }
 
 // A parser remembers the targets that it has read, since a table repeats a few
@@ -67,7 +73,16 @@ func parseDestination(text string) (netip.Prefix, error) {
 	return fib.ParsePrefix(text)
 }
 
-func (p *parser) parseRoute(text string) (r route, err error) {
+func (p *parser) parseRoute(text string) (route, error) {
+	r, err := p.parsePartialRoute(text)
+	if err == nil && r.action.IsZero() {
+		err = errNoAction
+	}
+	return r, err
+}
+
+// parsePartialRoute lets the action be missing.
+func (p *parser) parsePartialRoute(text string) (r route, err error) {
 	routeType, destination, rest := cutDestination(text)
 	if r.prefix, err = parseDestination(destination); err != nil {
 		return r, err
@@ -80,6 +95,9 @@ func (p *parser) parseRoute(text string) (r route, err error) {
 	}
 	if !r.prefix.IsValid() && r.knowsFamily {
 		r.prefix = defaultRoute(r.family)
+	}
+	if r.twoColumn && !strings.Contains(destination, "/") {
+		return r, checkNotSplit(destination, rest)
 	}
 	return r, nil
 }
@@ -104,13 +122,9 @@ func (p *parser) parseTarget(text string) (t target, err error) {
 	if err != nil {
 		return t, err
 	}
-	// ip(8) writes "via inet6" only where the route itself is IPv4.
-	if slices.Contains(words, "inet6") {
-		t.family, t.knowsFamily = fib.IPv4, true
-	}
 	for _, hop := range t.action.NextHops() {
-		if hop.Gateway.IsValid() && !t.knowsFamily {
-			t.family, t.knowsFamily = fib.FamilyOf(hop.Gateway), true
+		if hop.Gateway.IsValid() {
+			t.suggestFamily(fib.FamilyOf(hop.Gateway))
 		}
 	}
 	if p.targets == nil || len(p.targets) >= maxRememberedTargets {
@@ -118,27 +132,6 @@ func (p *parser) parseTarget(text string) (t target, err error) {
 	}
 	p.targets[text] = t
 	return t, nil
-}
-
-func parseSecondColumn(word string) (t target, err error) {
-	t.twoColumn = true
-	if looksLikeAddress(word) {
-		t.action, err = fib.ParseAction("via " + word)
-	} else if kind, isType := routeTypes[strings.ToLower(word)]; isType && !kind.IsZero() {
-		t = target{action: kind}
-	} else {
-		t.action, err = fib.Forward(fib.NextHop{Device: word})
-	}
-	return t, err
-}
-
-// looksLikeAddress tells a mistyped address, which must be an error, from a
-// device name such as eth0.100, eth0:1 or ge-0/0/1.0.
-func looksLikeAddress(word string) bool {
-	dots, colons := strings.Count(word, "."), strings.Count(word, ":")
-	startsWithDigit := word[0] >= '0' && word[0] <= '9'
-	return dots >= 3 || colons >= 2 || dots > 0 && (startsWithDigit || word[0] == '.') ||
-		colons > 0 && strings.Trim(word, "0123456789abcdefABCDEF:") == ""
 }
 
 // parseGroup reads "NAME NEXTHOPS".
@@ -150,6 +143,10 @@ func (p *parser) parseGroup(text string) (fib.Edit, error) {
 	t, err := p.parseTarget(hops)
 	if err != nil {
 		return fib.Edit{}, fmt.Errorf("group %s: %w", name, err)
+	}
+	// A bare device would let "group del core" define a group named del.
+	if t.twoColumn && !t.knowsFamily {
+		return fib.Edit{}, fmt.Errorf("group %s: %.80q is no next hop; give via GATEWAY or dev DEVICE", name, hops)
 	}
 	edit := fib.Edit{Group: name, Action: t.action}
 	return edit, edit.Check()

@@ -25,7 +25,7 @@ func ReadTable(r io.Reader, options Options) (*File, error) {
 		switch word, rest := cutWord(text); word {
 		case "group":
 			edit, err = parser.parseGroup(rest)
-		case "add", "replace", "del", "route":
+		case "add", "replace", "del", "delete", "route":
 			err = fmt.Errorf("%q starts a change line; use apply for a file of changes", word)
 		default:
 			parsed, err = parser.parseRoute(text)
