@@ -73,13 +73,13 @@ func (s *survey) encodeBindings() []byte {
 	var w codec.Writer
 	w.Int(len(s.labels) - 1)
 	for _, label := range s.labels[1:] {
-		writeAction(&w, s.dag.Action(label))
+		codec.WriteBinary(&w, s.dag.Action(label))
 	}
 	groups := slices.Collect(s.dag.Groups())
 	w.Int(len(groups))
 	for _, group := range groups {
 		w.String(group.Name)
-		writeAction(&w, group.Action)
+		codec.WriteBinary(&w, group.Action)
 	}
 	return w.Buf
 }
@@ -88,13 +88,13 @@ func decodeBindings(data []byte) (bindings, error) {
 	r := codec.NewReader(data)
 	b := bindings{actions: make([]fib.Action, 1+r.Count())}
 	for id := 1; id < len(b.actions); id++ {
-		if b.actions[id] = readAction(r); b.actions[id].IsZero() {
+		if b.actions[id] = codec.ReadBinary[fib.Action](r); b.actions[id].IsZero() {
 			r.Failf("action %d is empty", id)
 		}
 	}
 	b.groups = make([]fib.Group, r.Count())
 	for i := range b.groups {
-		group := fib.Group{Name: r.String(), Action: readAction(r)}
+		group := fib.Group{Name: r.String(), Action: codec.ReadBinary[fib.Action](r)}
 		if err := (fib.Edit{Group: group.Name, Action: group.Action}).Check(); err != nil {
 			r.Failf("group %d: %w", i, err)
 		} else if i > 0 && group.Name <= b.groups[i-1].Name {
@@ -108,13 +108,4 @@ func decodeBindings(data []byte) (bindings, error) {
 		}
 	}
 	return b, r.Finish()
-}
-
-func writeAction(w *codec.Writer, action fib.Action) { w.Bytes(action.Bytes()) }
-
-func readAction(r *codec.Reader) (action fib.Action) {
-	if err := action.UnmarshalBinary(r.Bytes()); err != nil {
-		r.Failf("%w", err)
-	}
-	return action
 }

@@ -68,6 +68,9 @@ func TestLayoutsAgreeWithTheReference(t *testing.T) {
 }
 
 func TestMoreActionsThanSixteenBitsHold(t *testing.T) {
+	if testing.Short() {
+		t.Skip("probes 70,000 routes")
+	}
 	edits := synth.Table(1, 70000)
 	for i := range edits {
 		edits[i].Action = fibtest.Gateway(i)
@@ -99,6 +102,9 @@ func TestAnyHistoryGivesTheSameBytes(t *testing.T) {
 }
 
 func TestRealTablesInEveryLayout(t *testing.T) {
+	if testing.Short() {
+		t.Skip("encodes four Internet tables")
+	}
 	for _, name := range []string{"dfz-2026", "pch-2015", "rrc06-2010", "origins-2015"} {
 		t.Run(name, func(t *testing.T) {
 			edits := fibtest.SharedTable(t, name)

@@ -46,7 +46,7 @@ func Delta(from, to *pdag.DAG) ([]byte, error) {
 	e.w.Int(len(groups))
 	for _, change := range groups {
 		e.w.String(change.Group)
-		e.actions.Write(&e.w, change.New, writeAction)
+		e.actions.Write(&e.w, change.New, codec.WriteBinary)
 	}
 	// The two roots go as if they were the children of one node.
 	e.pair(from.Root(fib.IPv4), from.Root(fib.IPv6), to.Root(fib.IPv4), to.Root(fib.IPv6), 0)
@@ -66,7 +66,7 @@ func (e *deltaEncoder) pair(oldLeft, oldRight, left, right pdag.Node, label pdag
 	var steps byte
 	if label != 0 {
 		steps = stepLabelled
-		e.actions.Write(&e.w, e.to.Action(label), writeAction)
+		e.actions.Write(&e.w, e.to.Action(label), codec.WriteBinary)
 	}
 	steps |= e.step(oldLeft, left)
 	steps |= e.step(oldRight, right) << stepBits
@@ -79,7 +79,7 @@ func (e *deltaEncoder) step(old, n pdag.Node) byte {
 	}
 	left, right, label := e.to.Node(n)
 	if left == 0 && right == 0 {
-		e.actions.Write(&e.w, e.to.Action(label), writeAction)
+		e.actions.Write(&e.w, e.to.Action(label), codec.WriteBinary)
 		return stepLeaf
 	}
 	if number, sent := e.sent[n]; sent {
@@ -147,7 +147,7 @@ func (d *deltaDecoder) run() ([2]pdag.Node, error) {
 }
 
 func (d *deltaDecoder) label() pdag.Label {
-	return d.actions.Read(d.r, func(r *codec.Reader) pdag.Label { return d.builder.Label(readAction(r)) })
+	return d.actions.Read(d.r, func(r *codec.Reader) pdag.Label { return d.builder.Label(codec.ReadBinary[fib.Action](r)) })
 }
 
 func (d *deltaDecoder) pair(oldLeft, oldRight pdag.Node, depth int) (left, right pdag.Node, label pdag.Label) {

@@ -12,6 +12,8 @@ type Version struct {
 	Time    time.Time `json:"time"`
 	Author  string    `json:"author"`
 	Message string    `json:"message"`
+	// Operation is "apply", "import", "rollback N" or "revert N".
+	Operation string `json:"operation"`
 	// Source names the feed that made the commit, if one did.
 	Source string `json:"source,omitzero"`
 	Counts

@@ -1,6 +1,7 @@
 package pdag
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -105,7 +106,11 @@ func (d *Draft) applyPiece(edits []fib.Edit) error {
 		u.refusal.Index += d.applied
 		return u.refusal
 	}
-	if d.routes[fib.IPv4]+d.routes[fib.IPv6] > fib.MaxRoutes {
+	return d.checkRouteLimit(2 * fib.MaxRoutes) // a diff may add before it removes
+}
+
+func (d *Draft) checkRouteLimit(limit int) error {
+	if d.routes[fib.IPv4]+d.routes[fib.IPv6] > limit {
 		return fmt.Errorf("%w: a table holds at most %d routes", ErrLimit, fib.MaxRoutes)
 	}
 	return nil
@@ -141,8 +146,8 @@ func (d *Draft) suspect(group string, index int) {
 // group that does not exist, or if the table is over a limit.
 func (d *Draft) Commit() (*Table, error) {
 	defer d.Discard()
-	if d.err != nil {
-		return nil, d.err
+	if err := cmp.Or(d.err, d.checkRouteLimit(fib.MaxRoutes)); err != nil {
+		return nil, err
 	}
 	t := d.fold()
 	if err := errors.Join(t.checkGroups(d.base, d.suspects), t.checkActionLimit()); err != nil {

@@ -61,6 +61,9 @@ func TestPaperFigure(t *testing.T) {
 }
 
 func TestRealTablesMatchTheReferenceCounts(t *testing.T) {
+	if testing.Short() {
+		t.Skip("folds four Internet tables")
+	}
 	type counts struct{ routes, leaves, interior int }
 	for name, want := range map[string][2]counts{
 		"dfz-2026":     {{1042325, 607726, 235531}, {246175, 443811, 137965}},

@@ -126,7 +126,7 @@ func TestRefusedEditsAreBlamedAndLeaveNothing(t *testing.T) {
 		{fibtest.Changes("group del core"), 0, "cannot be deleted: route 10.0.0.0/8 uses it"},
 		{[]fib.Edit{{Prefix: netip.MustParsePrefix("10.0.0.1/8"), Action: fib.Local()}}, 0, "the network is 10.0.0.0/8"},
 		{[]fib.Edit{{Prefix: netip.MustParsePrefix("10.0.0.0/8")}}, 0, "the action is missing"},
-		{[]fib.Edit{{Action: fib.Local()}}, 0, "invalid Prefix"},
+		{[]fib.Edit{{Action: fib.Local()}}, 0, "the prefix is missing or invalid"},
 	} {
 		_, err := base.Apply(c.edits...)
 		var blamed *fib.EditError
@@ -140,6 +140,9 @@ func TestRefusedEditsAreBlamedAndLeaveNothing(t *testing.T) {
 }
 
 func TestLimitOnDistinctActions(t *testing.T) {
+	if testing.Short() {
+		t.Skip("needs a million actions")
+	}
 	edits := make([]fib.Edit, fib.MaxActions+1)
 	for i := range edits {
 		addr := netip.AddrFrom4([4]byte{1, byte(i >> 16), byte(i >> 8), byte(i)})

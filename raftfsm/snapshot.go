@@ -1,0 +1,125 @@
+package raftfsm
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"os"
+
+	"github.com/hashicorp/raft"
+
+	"github.com/fibstore/fibstore/internal/durable"
+	"github.com/fibstore/fibstore/snapshot"
+	"github.com/fibstore/fibstore/wal"
+)
+
+// Snapshot keeps the present state for Raft to persist.
+func (m *Machine) Snapshot() (raft.FSMSnapshot, error) { return m.freeze() }
+
+// Backup writes the present state as a snapshot stream. The database cannot
+// reuse space meanwhile, so w should be a local file.
+func (m *Machine) Backup(w io.Writer) error {
+	f, err := m.freeze()
+	if err != nil {
+		return err
+	}
+	return f.writeTo(w)
+}
+
+type frozen struct{ view *wal.View }
+
+func (m *Machine) freeze() (frozen, error) {
+	if err := m.Flush(); err != nil {
+		return frozen{}, err
+	}
+	m.storeMu.RLock()
+	defer m.storeMu.RUnlock()
+	view, err := m.store.View()
+	return frozen{view}, err
+}
+
+func (f frozen) writeTo(w io.Writer) error {
+	defer f.Release() // raft.RecoverCluster never calls it
+	return f.view.Read(func(tx *wal.Tx) error {
+		meta, err := loadMeta(tx)
+		if err != nil {
+			return err
+		}
+		return snapshot.Write(w, tx, meta.applied)
+	})
+}
+
+func (f frozen) Persist(sink raft.SnapshotSink) error {
+	if err := f.writeTo(sink); err != nil {
+		return errors.Join(err, sink.Cancel())
+	}
+	return sink.Close()
+}
+
+func (f frozen) Release() { f.view.Close() }
+
+// Restore replaces the state with a snapshot's, once all of that is checked.
+// Raft counts the snapshot as applied whatever happens, so a failure stops the machine.
+func (m *Machine) Restore(stream io.ReadCloser) error {
+	if err := m.restore(stream); err != nil {
+		return m.fail(fmt.Errorf("restoring a snapshot: %w", err))
+	}
+	return nil
+}
+
+func (m *Machine) restore(stream io.Reader) error {
+	m.flushing.Lock()
+	defer m.flushing.Unlock()
+	path := m.path + ".new"
+	defer os.Remove(path)
+	if err := errors.Join(m.Err(), snapshot.Unpack(stream, path)); err != nil {
+		return err
+	}
+	store, err := wal.Open(path)
+	if err != nil {
+		return err
+	}
+	loaded, err := m.loadState(store)
+	if err = errors.Join(err, store.Close()); err != nil {
+		return err
+	}
+	m.storeMu.Lock()
+	defer m.storeMu.Unlock()
+	err = m.swapFile(path)
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.adopt(loaded)
+	return err
+}
+
+// swapFile needs the first two locks.
+func (m *Machine) swapFile(path string) error {
+	if err := errors.Join(m.store.Close(), durable.Rename(path, m.path)); err != nil {
+		return err
+	}
+	store, err := wal.Open(m.path)
+	if err == nil {
+		m.store = store
+	}
+	return err
+}
+
+// Compact rewrites the database without its free space. Commands go on meanwhile.
+func (m *Machine) Compact() error {
+	if err := m.Flush(); err != nil {
+		return err
+	}
+	m.flushing.Lock()
+	defer m.flushing.Unlock()
+	path := m.path + ".new"
+	defer os.Remove(path)
+	if err := m.store.Read(func(tx *wal.Tx) error { return wal.Load(path, tx.Dump()) }); err != nil {
+		return err
+	}
+	m.storeMu.Lock()
+	defer m.storeMu.Unlock()
+	if err := m.swapFile(path); err != nil {
+		return m.fail(err)
+	}
+	return nil
+}

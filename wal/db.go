@@ -1,0 +1,139 @@
+// Package wal keeps the control FIB and the change log in bbolt, together with
+// whatever small state must change in the same transaction.
+//
+// Every value carries a checksum, which bbolt's pages do not. A failed check
+// wraps fib.ErrDamaged.
+package wal
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"iter"
+	"math/bits"
+	"os"
+	"runtime"
+	"time"
+
+	"go.etcd.io/bbolt"
+	bbolterrors "go.etcd.io/bbolt/errors"
+
+	"github.com/fibstore/fibstore/fib"
+	"github.com/fibstore/fibstore/internal/codec"
+	"github.com/fibstore/fibstore/internal/durable"
+)
+
+// FormatVersion is the version of the database format that this release writes.
+const FormatVersion = 1
+
+// ErrInUse is wrapped by the error for a database that another process has open.
+var ErrInUse = errors.New("in use by another process")
+
+var bucketName = []byte("fibstore")
+
+// A DB is an open database. It is safe for concurrent use.
+type DB struct {
+	bolt *bbolt.DB
+	path string
+}
+
+// Open opens the database at path, and creates it if there is none.
+func Open(path string) (*DB, error) {
+	if _, err := os.Stat(path); errors.Is(err, fs.ErrNotExist) {
+		if err := create(path); err != nil {
+			return nil, err
+		}
+	}
+	return open(path, false)
+}
+
+// OpenReadOnly opens a database that no process is writing, and never changes it.
+func OpenReadOnly(path string) (*DB, error) { return open(path, true) }
+
+// create works under another name, since a crash can tear bbolt's first write.
+func create(path string) error {
+	key := []byte{spaceFormat}
+	err := Load(path+".new", func(yield func([]byte, []byte) bool) { yield(key, codec.Seal(key, []byte{FormatVersion})) })
+	if err != nil {
+		return err
+	}
+	return durable.Rename(path+".new", path)
+}
+
+func open(path string, readOnly bool) (*DB, error) {
+	if info, err := os.Stat(path); err == nil && info.Size() == 0 { // bbolt would start afresh
+		return nil, fmt.Errorf("%s is %w: the file is empty", path, fib.ErrDamaged)
+	}
+	db, err := openBolt(path, readOnly)
+	if err != nil {
+		return nil, err
+	}
+	err = db.Read(func(tx *Tx) error {
+		switch format := tx.get([]byte{spaceFormat}); {
+		case len(format) != 1:
+			tx.damaged("it has no format version")
+		case format[0] > FormatVersion:
+			return fmt.Errorf("%s: database %w: version %d, not %d", path, fib.ErrNewerFormat, format[0], FormatVersion)
+		}
+		return nil
+	})
+	if err != nil {
+		return nil, errors.Join(err, db.Close())
+	}
+	return db, nil
+}
+
+func openBolt(path string, readOnly bool) (*DB, error) {
+	options := &bbolt.Options{Timeout: 100 * time.Millisecond, FreelistType: bbolt.FreelistMapType, ReadOnly: readOnly}
+	if runtime.GOOS != "windows" && bits.UintSize == 64 {
+		options.InitialMmapSize = 1 << 30 // a writer that must remap waits for every reader
+	}
+	db := &DB{path: path}
+	err := db.guard(func() (err error) {
+		db.bolt, err = bbolt.Open(path, 0o600, options)
+		return err
+	})
+	var system *fs.PathError
+	switch {
+	case err == nil:
+		db.bolt.AllocSize = 1 << 20
+		return db, nil
+	case errors.Is(err, bbolterrors.ErrTimeout):
+		return nil, fmt.Errorf("%s is %w", path, ErrInUse)
+	case errors.As(err, &system), errors.Is(err, fib.ErrDamaged):
+		return nil, err
+	}
+	return nil, fmt.Errorf("%s is %w: %w", path, fib.ErrDamaged, err)
+}
+
+// Close waits for the open transactions.
+func (db *DB) Close() error { return db.bolt.Close() }
+
+// Load makes a new, compact database at path from what Tx.Dump yielded,
+// replacing any file there. The slices yielded must not change afterwards.
+func Load(path string, pairs iter.Seq2[[]byte, []byte]) error {
+	const bytesPerTx = 16 << 20
+	if err := os.Remove(path); err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return err
+	}
+	db, err := openBolt(path, false)
+	if err != nil {
+		return err
+	}
+	next, stop := iter.Pull2(pairs)
+	defer stop()
+	for more := true; more && err == nil; {
+		err = db.update(func(tx *Tx) {
+			for size := 0; size < bytesPerTx && tx.err == nil; {
+				var key, sealed []byte
+				if key, sealed, more = next(); !more {
+					return
+				}
+				tx.unseal(key, sealed)
+				tx.fail(tx.bucket.Put(key, sealed))
+				size += len(key) + len(sealed)
+			}
+		})
+	}
+	return errors.Join(err, db.Close())
+}
