@@ -24,7 +24,9 @@ func advance(table *pdag.Table, edits []fib.Edit) *pdag.Table {
 	return fibtest.Must(table.Apply(edits...))
 }
 
-func encode(table *pdag.Table, layout Layout) []byte { return fibtest.Must(Encode(table.DAG(), layout)) }
+func encode(table *pdag.Table, layout Layout) []byte {
+	return fibtest.Must(Encode(table.DAG(), layout))
+}
 
 // load returns table's DAG in a pool of its own, as a card would have it.
 func load(table *pdag.Table) *pdag.DAG {
