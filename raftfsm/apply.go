@@ -18,7 +18,7 @@ const maxUnflushed = 1 << 21
 // A step is what one command would do to one table. Working it out changes
 // nothing, so a refusal leaves no trace and a dry run is the real thing.
 type step struct {
-	*Command
+	Command       // a copy, which planning may change
 	before, after *Table
 	target        uint64
 	commit        *wal.Commit
@@ -69,6 +69,10 @@ func (m *Machine) apply(entry *raft.Log) (Outcome, error) {
 	defer m.mu.Unlock()
 	m.applied = entry.Index
 	m.announce()
+	defer m.checkpoint()
+	if c.Kind != Stage {
+		m.dropUpload(c.Upload)
+	}
 	if repeated {
 		return outcome, nil
 	}
@@ -82,9 +86,6 @@ func (m *Machine) apply(entry *raft.Log) (Outcome, error) {
 	case s != nil:
 		result = m.install(s)
 	}
-	if c.Kind != Stage {
-		m.dropUpload(c.Upload)
-	}
 	outcome = outcomeOf(result, refusal)
 	m.requests.remember(c, outcome, m.unflushed)
 	return outcome, nil
@@ -95,7 +96,7 @@ func (m *Machine) plan(c *Command) (*step, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &step{Command: c, before: before, after: before.clone()}
+	s := &step{Command: *c, before: before, after: before.clone()}
 	if c.IfVersion != nil && *c.IfVersion != before.Head.Number {
 		err = refuse(Conflict, "table %s is at version %d, not %d", c.Table, before.Head.Number, *c.IfVersion)
 	} else {
@@ -120,11 +121,14 @@ func (m *Machine) tableFor(c *Command) (*Table, error) {
 	m.mu.Lock()
 	_, exists := m.tables[c.Table]
 	count := len(m.tables)
-	m.mu.Unlock()
-	if !exists && count >= MaxTables {
-		return nil, refuse(OverLimit, "a store holds at most %d tables", MaxTables)
+	if m.tables[fib.DefaultTable] == nil && c.Table != fib.DefaultTable {
+		count++ // it always exists
 	}
+	m.mu.Unlock()
 	if !exists && (c.Kind == Apply || c.Kind == Import) {
+		if count >= MaxTables {
+			return nil, refuse(OverLimit, "a store holds at most %d tables", MaxTables)
+		}
 		if c.Barrier != nil {
 			return m.newTable(c.Table, int(min(*c.Barrier, 1<<16)))
 		}
@@ -170,15 +174,19 @@ func (m *Machine) install(s *step) Result {
 		m.versions.AddRecent(after.Name, before.Head.Number, before.head, after.Head.Total())
 	}
 	if s.event != nil {
-		m.unflushed.Event(after.Name, m.applied, *s.event)
+		after.events++
+		m.unflushed.Event(after.Name, after.events, *s.event)
 		m.versions.Stay(after.Name, after.Kept())
 	}
 	if after.Oldest > 0 && (s.event != nil || after.Oldest != before.Oldest) {
 		m.unflushed.Prune(after.Name, after.Oldest, after.Kept(), s.sweep)
 	}
 	if old := m.tables[after.Name]; old != nil {
+		m.parts.toggle(old.sum)
 		old.Release() // before keeps its content, so nothing is freed under the lock
 	}
+	after.sum = after.hash()
+	m.parts.toggle(after.sum)
 	m.tables[after.Name] = after.clone()
 	return s.result()
 }

@@ -86,6 +86,10 @@ func (c *Command) Check() error {
 	switch {
 	case c.Kind < Init || c.Kind >= endOfKinds:
 		return refuse(Invalid, "unknown command %d", c.Kind)
+	case c.Pieces < 0 || c.Pieces > maxPieces:
+		return refuse(OverLimit, "an upload has from 0 to %d pieces, not %d", maxPieces, c.Pieces)
+	case c.Kind == Stage && len(c.Edits) > maxPieceBytes:
+		return refuse(OverLimit, "the piece has %d bytes, and the limit is %d", len(c.Edits), maxPieceBytes)
 	case c.Kind <= Discard:
 		return nil
 	case len(c.Message) > MaxMessage:
@@ -175,6 +179,9 @@ func DecodeCommand(data []byte) (*Command, error) {
 	c.Retention, c.Pieces, c.Edits = readRetention(r), r.Int(), r.Bytes()
 	if err := r.Finish(); err != nil {
 		return nil, fmt.Errorf("command is %w: %w", fib.ErrDamaged, err)
+	}
+	if c.Kind >= endOfKinds || c.Target.kind >= endOfRefKinds { // to refuse it would part this replica from those that know it
+		return nil, fmt.Errorf("command %w: kind %d, with a target of kind %d", fib.ErrNewerFormat, c.Kind, c.Target.kind)
 	}
 	return c, nil
 }

@@ -16,7 +16,7 @@ const (
 )
 
 func (s *step) edit() error {
-	pieces, err := s.before.machine.staged(s.Command)
+	pieces, err := s.before.machine.staged(&s.Command)
 	if err != nil {
 		return err
 	}
@@ -77,6 +77,9 @@ func (s *step) advance(content *pdag.Table, operation string, sourcesOf uint64) 
 		Number: parent.Number + 1, Time: s.Time, Author: s.Author, Message: s.Message, Operation: operation, Source: s.Source,
 		Counts: changes.Counts, Routes: content.Len(),
 		Digest: content.Digest(), ForwardingDigest: content.DAG().Digest(), Parent: parent.Hash,
+	}
+	if parent.Number == 0 {
+		parent.Time = time.Unix(0, 0).UTC() // no earlier time can be stored
 	}
 	if !s.Time.After(parent.Time) { // a new leader's clock may be behind, and times must name versions
 		t.Head.Time = parent.Time.Add(time.Nanosecond)

@@ -47,14 +47,20 @@ func (m *Machine) cut() (*wal.Batch, uint64, error) {
 	if m.failure != nil || m.applied == m.flushed {
 		return nil, 0, m.failure
 	}
+	return m.takeBatch(), m.applied, nil
+}
+
+// takeBatch needs the lock.
+func (m *Machine) takeBatch() *wal.Batch {
 	batch := m.unflushed
-	batch.Note(noteMeta, m.encodeMeta())
+	sum := m.sum()
+	batch.Note(noteMeta, append(m.encodeMeta(), sum[:]...))
 	for name := range m.dirty {
 		batch.Note(noteTables+name, m.tables[name].encode())
 	}
 	m.unflushed = &wal.Batch{}
 	clear(m.dirty)
-	return batch, m.applied, nil
+	return batch
 }
 
 // history reads the database once it holds the command at index.
@@ -85,7 +91,7 @@ func (s *state) encodeMeta() []byte {
 func (s *State) encode() []byte {
 	var w codec.Writer
 	w.Int(s.Barrier)
-	for _, number := range []uint64{s.Head.Number, s.Oldest, s.Pinned, s.Publication, s.Unconfirmed, uint64(s.withdrawn)} {
+	for _, number := range []uint64{s.Head.Number, s.Oldest, s.Pinned, s.Publication, s.Unconfirmed, uint64(s.withdrawn), s.events} {
 		w.Uint(number)
 	}
 	w.Time(s.Deadline)

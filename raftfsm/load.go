@@ -12,7 +12,8 @@ import (
 
 func (m *Machine) loadState(store *wal.DB) (loaded state, err error) {
 	err = store.Read(func(tx *wal.Tx) error {
-		if loaded, err = loadMeta(tx); err != nil {
+		var sum checksum
+		if loaded, sum, err = loadMeta(tx); err != nil {
 			return err
 		}
 		for key, value := range tx.Notes(noteRequests) {
@@ -26,12 +27,16 @@ func (m *Machine) loadState(store *wal.DB) (loaded state, err error) {
 				return err
 			}
 		}
-		for key, value := range tx.Notes(noteTables) {
-			t, err := m.loadTable(tx, key[len(noteTables):], value)
+		for key := range tx.Notes(noteTables) {
+			t, err := m.loadTable(tx, key[len(noteTables):])
 			if err != nil {
 				return err
 			}
-			loaded.tables[t.Name] = t
+			loaded.tables[t.Name], t.sum = t, t.hash()
+			loaded.parts.toggle(t.sum)
+		}
+		if sum != loaded.sum() {
+			return damaged("its tables, uploads and requests do not match the digest stored with them")
 		}
 		return nil
 	})
@@ -45,53 +50,66 @@ func damaged(format string, args ...any) error {
 	return fmt.Errorf("the database is %w: %w", fib.ErrDamaged, fmt.Errorf(format, args...))
 }
 
-func loadMeta(tx *wal.Tx) (state, error) {
-	s := state{tables: map[string]*Table{}, uploads: map[ID]*upload{}, requests: requests{byID: map[ID]uint64{}}}
-	for _, value := range tx.Notes(noteMeta) {
-		r := codec.NewReader(value)
-		s.applied, s.identity = r.Uint(), Identity{readID(r), readID(r)}
-		s.requests.first, s.requests.forgotten = r.Uint(), r.Time()
-		if err := r.Finish(); err != nil {
-			return s, damaged("its applied index: %w", err)
-		}
+// loadMeta also returns the sum that the whole state must have.
+func loadMeta(tx *wal.Tx) (s state, sum checksum, err error) {
+	s = state{tables: map[string]*Table{}, uploads: map[ID]*upload{}, requests: requests{byID: map[ID]uint64{}}}
+	note := tx.Note(noteMeta)
+	if note == nil {
+		return s, s.sum(), nil
 	}
-	return s, nil
+	r := codec.NewReader(note)
+	s.applied, s.identity = r.Uint(), Identity{readID(r), readID(r)}
+	s.requests.first, s.requests.forgotten = r.Uint(), r.Time()
+	r.Fill(sum[:])
+	if err := r.Finish(); err != nil {
+		return s, sum, damaged("its applied index: %w", err)
+	}
+	return s, sum, nil
 }
 
 func (s *state) loadPiece(key string, value []byte) error {
 	var id ID
 	copy(id[:], key[len(noteUploads):])
-	if s.uploads[id] == nil {
-		s.uploads[id] = &upload{}
+	pieces := 0
+	if u := s.uploads[id]; u != nil {
+		pieces = len(u.pieces)
 	}
 	r := codec.NewReader(bytes.Clone(value))
 	at := r.Time()
-	if key != uploadNote(id, len(s.uploads[id].pieces)) || r.Err() != nil {
+	if key != uploadNote(id, pieces) || r.Err() != nil {
 		return damaged("a piece of upload %v is missing", id)
 	}
-	s.uploads[id].add(r.Rest(), at)
+	s.addPiece(id, value, r.Rest(), at)
 	return nil
 }
 
-func (m *Machine) loadTable(tx *wal.Tx, name string, note []byte) (*Table, error) {
-	r := codec.NewReader(note)
-	t, err := m.newTable(name, r.Int())
-	if err != nil {
-		return nil, damaged("table %s: %w", name, err)
-	}
-	head := r.Uint()
-	t.Oldest, t.Pinned, t.Publication, t.Unconfirmed, t.withdrawn = r.Uint(), r.Uint(), r.Uint(), r.Uint(), int(r.Uint())
-	t.Deadline, t.Retention, t.Tags = r.Time(), readRetention(r), map[string]uint64{}
+// storedState reads a table's note. Of the head, that holds only the number.
+func storedState(tx *wal.Tx, name string) (State, error) {
+	r := codec.NewReader(tx.Note(noteTables + name))
+	s := State{Name: name, Barrier: r.Int(), Tags: map[string]uint64{}}
+	s.Head.Number, s.Oldest, s.Pinned, s.Publication, s.Unconfirmed = r.Uint(), r.Uint(), r.Uint(), r.Uint(), r.Uint()
+	s.withdrawn, s.events, s.Deadline, s.Retention = int(r.Uint()), r.Uint(), r.Time(), readRetention(r)
 	for range r.Count() {
-		name := r.String()
-		t.Tags[name] = r.Uint()
+		tag := r.String()
+		s.Tags[tag] = r.Uint()
 	}
-	if err = r.Finish(); err != nil {
-		err = damaged("table %s: %w", name, err)
-	} else {
-		err = t.loadContent(tx, head)
+	if err := r.Finish(); err != nil {
+		return s, damaged("table %s: %w", name, err)
 	}
+	return s, nil
+}
+
+func (m *Machine) loadTable(tx *wal.Tx, name string) (*Table, error) {
+	stored, err := storedState(tx, name)
 	if err != nil {
+		return nil, err
+	}
+	t, err := m.newTable(name, stored.Barrier)
+	if err != nil {
+		return nil, damaged("table %s: %s", name, err.Error())
+	}
+	t.State = stored
+	if err := t.loadContent(tx, stored.Head.Number); err != nil {
 		t.Release()
 		return nil, err
 	}

@@ -43,6 +43,8 @@ type Machine struct {
 	flushed   uint64
 	changed   chan struct{}
 	failure   error
+
+	checkpoints []Checkpoint
 }
 
 // state is all that a snapshot replaces.
@@ -52,6 +54,7 @@ type state struct {
 	tables   map[string]*Table
 	uploads  map[ID]*upload
 	requests requests
+	parts    checksum // of every table and staged piece
 }
 
 // Open loads the database at path, which it creates if need be, and checks each
@@ -81,6 +84,9 @@ func (m *Machine) adopt(next state) {
 	m.state, m.flushed, m.unflushed, m.dirty = next, next.applied, &wal.Batch{}, map[string]bool{}
 	for name, t := range m.tables {
 		m.versions.Stay(name, t.Kept())
+	}
+	if m.checkpoints = nil; m.applied > 0 {
+		m.checkpoint()
 	}
 	m.announce()
 }

@@ -21,6 +21,7 @@ const (
 	refTag
 	refTime // nanoseconds since 1970
 	refAgo  // nanoseconds
+	endOfRefKinds
 )
 
 // A Ref is a way to name a version. The zero Ref is the head.

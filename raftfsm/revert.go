@@ -27,6 +27,9 @@ func (s *step) undoing() (u undoing, err error) {
 		return u, refuse(NotFound, "the changes of version %d of table %s are pruned: the oldest one kept is version %d", s.target, s.Table, s.before.Oldest)
 	}
 	err = s.before.History(func(tx *wal.Tx) error {
+		if tx.Oldest(s.Table) > s.target { // pruning can overtake a dry run
+			return s.before.missing(tx, s.target)
+		}
 		records := tx.Reader(s.Table)
 		for change := range tx.Changes(s.Table, s.target, wal.Subject{}) {
 			subject := wal.Subject{Prefix: change.Prefix, Group: change.Group}

@@ -41,7 +41,7 @@ func (m *Machine) freeze() (frozen, error) {
 func (f frozen) writeTo(w io.Writer) error {
 	defer f.Release() // raft.RecoverCluster never calls it
 	return f.view.Read(func(tx *wal.Tx) error {
-		meta, err := loadMeta(tx)
+		meta, _, err := loadMeta(tx)
 		if err != nil {
 			return err
 		}

@@ -34,6 +34,7 @@ type State struct {
 
 	touched   uint64 // the index of the last command that changed it
 	withdrawn int    // routes, since the last sweep for their records
+	events    uint64 // ever audited; a Raft index would not order them across a Rebirth
 }
 
 // Published returns the number of the version that cards follow.
@@ -61,6 +62,7 @@ type Table struct {
 	State
 	machine         *Machine
 	head, published *pdag.Table
+	sum             checksum // its share of the machine's parts
 }
 
 func (m *Machine) newTable(name string, barrier int) (*Table, error) {
@@ -69,11 +71,11 @@ func (m *Machine) newTable(name string, barrier int) (*Table, error) {
 		return nil, invalid(err)
 	}
 	head := fib.Version{Digest: empty.Digest(), ForwardingDigest: empty.DAG().Digest()}
-	return &Table{State{Name: name, Barrier: barrier, Head: head, Retention: defaultRetention}, m, empty, empty.Retain()}, nil
+	return &Table{State{Name: name, Barrier: barrier, Head: head, Retention: defaultRetention}, m, empty, empty.Retain(), checksum{}}, nil
 }
 
 func (t *Table) clone() *Table {
-	return &Table{t.State, t.machine, t.head.Retain(), t.published.Retain()}
+	return &Table{t.State, t.machine, t.head.Retain(), t.published.Retain(), t.sum}
 }
 
 // Release lets the table's content go.
@@ -114,10 +116,19 @@ func (t *Table) Stored(tx *wal.Tx, number uint64) (fib.Version, error) {
 	if version, found := tx.Version(t.Name, number); found {
 		return version, nil
 	}
-	if oldest := tx.Oldest(t.Name); number < oldest && oldest > t.Oldest {
-		return fib.Version{}, t.pruned(number, oldest)
+	return fib.Version{}, t.missing(tx, number)
+}
+
+// missing tells a version that was dropped after t's moment from one that is lost.
+func (t *Table) missing(tx *wal.Tx, number uint64) error {
+	now, err := storedState(tx, t.Name)
+	if err != nil {
+		return err
 	}
-	return fib.Version{}, damaged("it lacks version %d of table %s", number, t.Name)
+	if number < now.Oldest && (number >= t.Oldest || !now.keeps(number)) {
+		return t.pruned(number, now.Oldest)
+	}
+	return damaged("it lacks version %d of table %s", number, t.Name)
 }
 
 // Content returns the routes of a version that Resolve returned. The caller
@@ -135,6 +146,10 @@ func (t *Table) Content(number uint64) (content *pdag.Table, err error) {
 		return content, nil
 	}
 	from, later := t.machine.versions.After(t.Name, number)
+	if later != nil && from > t.Head.Number { // the database may not hold its changes yet
+		later.Release()
+		later = nil
+	}
 	if later == nil {
 		from, later = t.Head.Number, t.head.Retain()
 	}

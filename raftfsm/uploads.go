@@ -14,6 +14,9 @@ import (
 const (
 	MaxUploads     = 32
 	MaxStagedBytes = 1 << 30
+
+	maxPieces     = 1 << 20
+	maxPieceBytes = 32 << 20 // a piece is one record, which a snapshot must be able to carry
 )
 
 // An upload is the pieces of a commit too large for one Raft entry. They are
@@ -22,9 +25,18 @@ type upload struct {
 	pieces  [][]byte
 	size    int
 	touched time.Time
+	sum     checksum
 }
 
-func (u *upload) add(piece []byte, at time.Time) {
+// addPiece takes a piece with its note, whose end it is.
+func (s *state) addPiece(id ID, note, piece []byte, at time.Time) {
+	if s.uploads[id] == nil {
+		s.uploads[id] = &upload{}
+	}
+	u := s.uploads[id]
+	sum := hashNote(uploadNote(id, len(u.pieces)), note)
+	u.sum.toggle(sum)
+	s.parts.toggle(sum)
 	u.pieces, u.size, u.touched = append(u.pieces, piece), u.size+len(piece), at
 }
 
@@ -60,8 +72,7 @@ func (m *Machine) stage(c *Command) *Refusal {
 	w.Time(c.Time)
 	w.Raw(c.Edits)
 	m.unflushed.Note(uploadNote(c.Upload, c.Pieces), w.Buf)
-	u.add(w.Buf[len(w.Buf)-len(c.Edits):], c.Time)
-	m.uploads[c.Upload] = u
+	m.addPiece(c.Upload, w.Buf, w.Buf[len(w.Buf)-len(c.Edits):], c.Time)
 	return nil
 }
 
@@ -71,6 +82,7 @@ func (m *Machine) dropUpload(id ID) {
 		for piece := range u.pieces {
 			m.unflushed.Note(uploadNote(id, piece), nil)
 		}
+		m.parts.toggle(u.sum)
 		delete(m.uploads, id)
 	}
 }

@@ -120,20 +120,26 @@ func Load(path string, pairs iter.Seq2[[]byte, []byte]) error {
 	if err != nil {
 		return err
 	}
-	next, stop := iter.Pull2(pairs)
-	defer stop()
-	for more := true; more && err == nil; {
-		err = db.update(func(tx *Tx) {
-			for size := 0; size < bytesPerTx && tx.err == nil; {
-				var key, sealed []byte
-				if key, sealed, more = next(); !more {
-					return
-				}
-				tx.unseal(key, sealed)
-				tx.fail(tx.bucket.Put(key, sealed))
-				size += len(key) + len(sealed)
+	defer db.Close()
+	var pending [][2][]byte
+	size := 0
+	write := func() error {
+		return db.update(func(tx *Tx) {
+			for _, pair := range pending {
+				tx.unseal(pair[0], pair[1])
+				tx.fail(tx.bucket.Put(pair[0], pair[1]))
 			}
+			pending, size = pending[:0], 0
 		})
 	}
-	return errors.Join(err, db.Close())
+	// Not iter.Pull: a fault in a broken source must stay on the goroutine that guards it.
+	for key, sealed := range pairs {
+		pending = append(pending, [2][]byte{key, sealed})
+		if size += len(key) + len(sealed); size >= bytesPerTx {
+			if err := write(); err != nil {
+				return err
+			}
+		}
+	}
+	return errors.Join(write(), db.Close())
 }

@@ -31,6 +31,18 @@ func (tx *Tx) Changes(table string, version uint64, from Subject) iter.Seq[fib.C
 	}
 }
 
+// Replaced is Changes with the whole of each record that the version replaced,
+// and the action put in its place.
+func (tx *Tx) Replaced(table string, version uint64, from Subject) iter.Seq2[fib.Record, fib.Action] {
+	return func(yield func(fib.Record, fib.Action) bool) {
+		for r := range tx.rowsFrom(spaceOf(spaceChanges, table, version), from) {
+			if !yield(r.record(), r.next) {
+				return
+			}
+		}
+	}
+}
+
 // Oldest returns the first version whose changes are stored, or 0 if none is.
 func (tx *Tx) Oldest(table string) uint64 {
 	for key := range tx.scan(spaceOf(spaceChanges, table), nil) {

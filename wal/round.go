@@ -24,7 +24,7 @@ func (tx *Tx) writeCommits(table string, commits []Commit) {
 			r.finish() // the log must be whole before it is read
 			r.sources = tx.sourcesAt(table, commit.Version.Number-1, commit.SourcesOf)
 		}
-		tx.put(spaceOf(spaceVersions, table, commit.Version.Number), encodeVersion(commit.Version))
+		tx.putVersion(table, commit.Version)
 		for _, chunk := range commit.Changes.chunks {
 			if r.rows = tx.decode(r.rows, nil, chunk); tx.err != nil {
 				return

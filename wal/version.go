@@ -12,9 +12,16 @@ func Hash(table string, v fib.Version) fib.Digest {
 	return sha256.Sum256(append(spaceOf(spaceVersions, table), encodeVersion(v)...))
 }
 
-// encodeVersion leaves out the hash, which follows from the rest.
+// putVersion stores the hash too, since no later version vouches for the head,
+// or for a version that is kept past pruning.
+func (tx *Tx) putVersion(table string, v fib.Version) {
+	hash := Hash(table, v)
+	tx.put(spaceOf(spaceVersions, table, v.Number), append(encodeVersion(v), hash[:]...))
+}
+
+// encodeVersion gives all that the hash covers.
 func encodeVersion(v fib.Version) []byte {
-	w := codec.Writer{Buf: make([]byte, 0, 160+len(v.Author)+len(v.Message))}
+	w := codec.Writer{Buf: make([]byte, 0, 192+len(v.Author)+len(v.Message))}
 	w.Uint(v.Number)
 	w.Time(v.Time)
 	w.String(v.Author)
@@ -45,7 +52,9 @@ func (tx *Tx) Version(table string, number uint64) (fib.Version, bool) {
 	r.Fill(v.Digest[:])
 	r.Fill(v.ForwardingDigest[:])
 	r.Fill(v.Parent[:])
-	tx.check(key, r.Finish())
-	v.Hash = Hash(table, v)
+	r.Fill(v.Hash[:])
+	if tx.check(key, r.Finish()); v.Number != number || v.Hash != Hash(table, v) {
+		tx.damaged("%s does not match its hash", describe(key))
+	}
 	return v, tx.err == nil
 }

@@ -117,6 +117,9 @@ func (db *DB) Write(b *Batch) error {
 
 func noteKey(name string) []byte { return append([]byte{spaceNotes}, name...) }
 
+// Note returns one note, or nil. It is good only during the transaction.
+func (tx *Tx) Note(key string) []byte { return tx.get(noteKey(key)) }
+
 // Notes yields the notes whose keys start with prefix, in order. The values are
 // good only during the transaction.
 func (tx *Tx) Notes(prefix string) iter.Seq2[string, []byte] {
