@@ -13,6 +13,7 @@ import (
 	"math/bits"
 	"os"
 	"runtime"
+	"syscall"
 	"time"
 
 	"go.etcd.io/bbolt"
@@ -88,20 +89,28 @@ func openBolt(path string, readOnly bool) (*DB, error) {
 	if runtime.GOOS != "windows" && bits.UintSize == 64 {
 		options.InitialMmapSize = 1 << 30 // a writer that must remap waits for every reader
 	}
+	var file *os.File
+	options.OpenFile = func(name string, flag int, mode fs.FileMode) (_ *os.File, err error) {
+		file, err = os.OpenFile(name, flag, mode)
+		return file, err
+	}
 	db := &DB{path: path}
 	err := db.guard(func() (err error) {
 		db.bolt, err = bbolt.Open(path, 0o600, options)
 		return err
 	})
-	var system *fs.PathError
+	var system syscall.Errno // a full disk or a failed mapping is no damage
 	switch {
 	case err == nil:
 		db.bolt.AllocSize = 1 << 20
 		return db, nil
 	case errors.Is(err, bbolterrors.ErrTimeout):
 		return nil, fmt.Errorf("%s is %w", path, ErrInUse)
-	case errors.As(err, &system), errors.Is(err, fib.ErrDamaged):
-		return nil, err
+	case errors.Is(err, fib.ErrDamaged): // bbolt panicked, and left the file open
+		unlock(file)
+		return nil, errors.Join(err, file.Close())
+	case errors.As(err, &system):
+		return nil, fmt.Errorf("opening %s: %w", path, system)
 	}
 	return nil, fmt.Errorf("%s is %w: %w", path, fib.ErrDamaged, err)
 }

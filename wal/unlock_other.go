@@ -1,0 +1,8 @@
+//go:build !unix || aix || solaris
+
+package wal
+
+import "os"
+
+// unlock has nothing to do where closing a file drops its lock.
+func unlock(*os.File) {}
