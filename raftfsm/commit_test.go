@@ -1,6 +1,7 @@
 package raftfsm
 
 import (
+	"errors"
 	"fmt"
 	"strings"
 	"testing"
@@ -28,7 +29,10 @@ func TestRefusalsLeaveNoTrace(t *testing.T) {
 	r := newRig(t)
 	r.do(change("group set core via 192.0.2.1", "add 10.0.0.0/8 group core"))
 	r.do(change("replace 10.0.0.0/8 group core", "group set core via 192.0.2.2"))
-	if refusal := r.refused(change("add 11.0.0.0/8 blackhole", "add 10.0.0.0/8 blackhole"), Exists, "10.0.0.0/8"); refusal.Edit != 2 {
+	clash := change("add 11.0.0.0/8 blackhole", "add 10.0.0.0/8 blackhole")
+	r.refused(clash, Exists, "10.0.0.0/8")
+	_, err := r.feed(r.entry(clash)).Result()
+	if refusal, _ := errors.AsType[*Refusal](err); refusal.Edit != 2 {
 		t.Errorf("edit %d is blamed, want 2", refusal.Edit)
 	}
 	r.refused(change("group del core"), Invalid, "10.0.0.0/8 uses it")

@@ -108,7 +108,7 @@ func (m *Machine) Close() error {
 	defer m.flushing.Unlock()
 	m.storeMu.Lock()
 	defer m.storeMu.Unlock()
-	m.fail(errClosed)
+	_ = m.fail(errClosed) // an earlier fault stays the one reported
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	m.adopt(state{})

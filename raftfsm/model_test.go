@@ -110,7 +110,7 @@ func (tr *trial) run(c Command, edits []fib.Edit) {
 	outcome, m := tr.replicate(c), tr.models[c.Table]
 	result, err := outcome.Result()
 	if reason := m.run(c, edits); reason != accepted {
-		_ = wantRefusal(tr.t, err, reason, "")
+		wantRefusal(tr.t, err, reason, "")
 	} else if err != nil || result.Version != m.head() || result.Pinned != m.pinned {
 		tr.t.Fatalf("command %d gives %+v and %v, want version %d and pin %d", c.Kind, result, err, m.head(), m.pinned)
 	}

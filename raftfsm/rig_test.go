@@ -95,7 +95,7 @@ func (r *rig) do(c Command) Result {
 }
 
 // refused also checks that the command leaves no trace.
-func (r *rig) refused(c Command, reason Reason, words string) *Refusal {
+func (r *rig) refused(c Command, reason Reason, words string) {
 	r.t.Helper()
 	trace := func() string {
 		nodes, actions := r.pool.Size()
@@ -104,20 +104,18 @@ func (r *rig) refused(c Command, reason Reason, words string) *Refusal {
 	fibtest.Check(r.t, r.Flush()) // as the command may do, to read history
 	before := trace()
 	_, err := r.feed(r.entry(c)).Result()
-	refusal := wantRefusal(r.t, err, reason, words)
+	wantRefusal(r.t, err, reason, words)
 	if after := trace(); after != before {
 		r.t.Fatalf("the refusal changed %s to %s", before, after)
 	}
-	return refusal
 }
 
-func wantRefusal(t *testing.T, err error, reason Reason, words string) *Refusal {
+func wantRefusal(t *testing.T, err error, reason Reason, words string) {
 	t.Helper()
 	refusal, ok := errors.AsType[*Refusal](err)
 	if !ok || refusal.Reason != reason || !strings.Contains(refusal.Message, words) {
 		t.Fatalf("got %#v, want reason %d and %q", err, reason, words)
 	}
-	return refusal
 }
 
 func wantDamage(t *testing.T, err error, words string) {

@@ -71,7 +71,7 @@ func (m *Machine) restore(stream io.Reader) error {
 	m.flushing.Lock()
 	defer m.flushing.Unlock()
 	path := m.path + ".new"
-	defer os.Remove(path)
+	defer discard(path)
 	if err := errors.Join(m.Err(), snapshot.Unpack(stream, path)); err != nil {
 		return err
 	}
@@ -91,6 +91,9 @@ func (m *Machine) restore(stream io.Reader) error {
 	m.adopt(loaded)
 	return err
 }
+
+// discard removes a file that was not put in place. The next attempt replaces one that stays.
+func discard(path string) { _ = os.Remove(path) }
 
 // swapFile needs the first two locks.
 func (m *Machine) swapFile(path string) error {
@@ -112,7 +115,7 @@ func (m *Machine) Compact() error {
 	m.flushing.Lock()
 	defer m.flushing.Unlock()
 	path := m.path + ".new"
-	defer os.Remove(path)
+	defer discard(path)
 	if err := m.store.Read(func(tx *wal.Tx) error { return wal.Load(path, tx.Dump()) }); err != nil {
 		return err
 	}
