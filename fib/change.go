@@ -106,3 +106,12 @@ func (c *Counts) Count(change Change) {
 
 // Total returns the number of changes counted.
 func (c Counts) Total() int { return c.Added + c.Changed + c.Removed }
+
+// A RangeChange is a run of addresses whose packets went one way and go another.
+// Its actions name no group: they hold the group's next hops.
+type RangeChange struct {
+	First netip.Addr `json:"first"`
+	Last  netip.Addr `json:"last"`
+	Old   Action     `json:"old,omitzero"`
+	New   Action     `json:"new,omitzero"`
+}
