@@ -45,6 +45,9 @@ func (s *State) Published() uint64 {
 	return s.Head.Number
 }
 
+// First returns the first version that is not pruned, and is 0 only while there is none.
+func (s *State) First() uint64 { return min(max(s.Oldest, 1), s.Head.Number) }
+
 // Kept lists, in order, the versions that pruning spares.
 func (s *State) Kept() []uint64 {
 	kept := slices.Collect(maps.Values(s.Tags))

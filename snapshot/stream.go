@@ -10,6 +10,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"iter"
 	"os"
 
 	"github.com/klauspost/compress/zstd"
@@ -78,6 +79,22 @@ func Applied(r io.Reader) (uint64, error) {
 
 // Unpack makes a database at path from a stream. After a failure there is no file.
 func Unpack(r io.Reader, path string) error {
+	err := read(r, func(pairs iter.Seq2[[]byte, []byte]) error { return wal.Load(path, pairs) })
+	if err != nil {
+		_ = os.Remove(path) // the first error is the one to report
+	}
+	return err
+}
+
+// Check reads a stream to its end, and compares its checksum.
+func Check(r io.Reader) error {
+	return read(r, func(pairs iter.Seq2[[]byte, []byte]) error {
+		pairs(func(_, _ []byte) bool { return true })
+		return nil
+	})
+}
+
+func read(r io.Reader, take func(iter.Seq2[[]byte, []byte]) error) error {
 	sum := sha256.New()
 	if _, err := Applied(io.TeeReader(r, sum)); err != nil {
 		return err
@@ -88,7 +105,7 @@ func Unpack(r io.Reader, path string) error {
 	}
 	defer unpacker.Close()
 	body := fieldReader{r: io.TeeReader(unpacker, sum)}
-	err = wal.Load(path, func(yield func([]byte, []byte) bool) {
+	err = take(func(yield func([]byte, []byte) bool) {
 		for key := body.next(); len(key) > 0; key = body.next() {
 			if value := body.next(); body.err != nil || !yield(key, value) {
 				return
@@ -104,9 +121,6 @@ func Unpack(r io.Reader, path string) error {
 	}
 	if body.err != nil {
 		err = damaged(fmt.Errorf("after %d bytes of content: %w", body.offset, body.err))
-	}
-	if err != nil {
-		_ = os.Remove(path) // the first error is the one to report
 	}
 	return err
 }

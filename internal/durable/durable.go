@@ -16,10 +16,15 @@ func Rename(from, to string) error {
 	if err := os.Rename(from, to); err != nil {
 		return err
 	}
+	return SyncDir(filepath.Dir(to))
+}
+
+// SyncDir makes the creation and the removal of a folder's files durable.
+func SyncDir(path string) error {
 	if runtime.GOOS == "windows" { // it cannot sync a folder
 		return nil
 	}
-	dir, err := os.Open(filepath.Dir(to))
+	dir, err := os.Open(path)
 	if err != nil {
 		return err
 	}

@@ -1,0 +1,157 @@
+package node
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"sync"
+
+	"github.com/hashicorp/go-hclog"
+	"github.com/hashicorp/raft"
+
+	"github.com/fibstore/fibstore/fib"
+	"github.com/fibstore/fibstore/internal/durable"
+	"github.com/fibstore/fibstore/raftfsm"
+	"github.com/fibstore/fibstore/snapshot"
+)
+
+// What a data folder holds.
+const (
+	stateFile    = "state.db"
+	raftFile     = "raft.db"
+	snapshotsDir = "snapshots"
+	// recoveryMark stands while Recover is between two sound states.
+	recoveryMark = "RECOVERING"
+)
+
+// A folder is a node's stores, open and found to belong together.
+type folder struct {
+	Machine   *raftfsm.Machine
+	dir       string
+	logs      *logStore
+	snapshots *raft.FileSnapshotStore
+
+	selfMu sync.Mutex
+	self   self
+}
+
+func openFolder(dir string) (f *folder, err error) {
+	if err := os.MkdirAll(dir, 0o700); err != nil {
+		return nil, err
+	}
+	if _, err := os.Stat(filepath.Join(dir, recoveryMark)); err == nil {
+		return nil, fmt.Errorf("a recovery of %s was cut short; run 'fibstore recover' again", dir)
+	}
+	f = &folder{dir: dir}
+	if f.logs, err = openLogStore(filepath.Join(dir, raftFile), false); err != nil { // its lock is the folder's
+		return nil, adviseOnDamage(err)
+	}
+	if err := f.open(); err != nil {
+		return nil, errors.Join(adviseOnDamage(err), f.close())
+	}
+	return f, nil
+}
+
+func adviseOnDamage(err error) error {
+	if errors.Is(err, fib.ErrDamaged) {
+		return fmt.Errorf("%w; move the data folder away, and start the node again to copy the other members' data, or restore a backup", err)
+	}
+	return err
+}
+
+func (f *folder) open() (err error) {
+	if f.self, err = f.logs.readSelf(); err != nil {
+		return err
+	}
+	if err := errors.Join(os.MkdirAll(filepath.Join(f.dir, snapshotsDir), 0o700), f.tidy()); err != nil {
+		return err
+	}
+	if f.snapshots, err = raft.NewFileSnapshotStoreWithLogger(f.dir, 1, hclog.NewNullLogger()); err != nil {
+		return err
+	}
+	if f.Machine, err = raftfsm.Open(filepath.Join(f.dir, stateFile)); err != nil {
+		return err
+	}
+	if own, stored := f.self.identity, f.Machine.Identity(); own != stored && own != (raftfsm.Identity{}) && stored != (raftfsm.Identity{}) {
+		return fmt.Errorf("%s in %s is of another cluster or epoch (%s) than %s (%s)", stateFile, f.dir, describe(stored), raftFile, describe(own))
+	}
+	return f.reconcile()
+}
+
+func (f *folder) tidy() error {
+	entries, err := os.ReadDir(filepath.Join(f.dir, snapshotsDir))
+	for _, entry := range entries {
+		if filepath.Ext(entry.Name()) == ".tmp" {
+			err = errors.Join(err, os.RemoveAll(filepath.Join(f.dir, snapshotsDir, entry.Name())))
+		}
+	}
+	return errors.Join(err, durable.Tidy(f.dir))
+}
+
+// newestSnapshot has index 0 if there is none.
+func (f *folder) newestSnapshot() (*raft.SnapshotMeta, error) {
+	list, err := f.snapshots.List()
+	if err != nil || len(list) == 0 {
+		return &raft.SnapshotMeta{}, err
+	}
+	return list[0], nil
+}
+
+// reconcile makes sure that replaying the log on the database skips nothing.
+func (f *folder) reconcile() error {
+	newest, err := f.newestSnapshot()
+	if err != nil {
+		return err
+	}
+	if _, err := f.logs.dropIfForked(newest); err != nil {
+		return err
+	}
+	first, last, err := f.logs.check()
+	switch applied := f.Machine.Applied(); {
+	case err != nil:
+		return err
+	case first > newest.Index+1:
+		return fmt.Errorf("%s is %w: its log starts at entry %d, and no snapshot leads there", f.dir, fib.ErrDamaged, first)
+	case applied > max(last, newest.Index):
+		return fmt.Errorf("%s is %w: %s has applied entry %d, and %s ends at %d", f.dir, fib.ErrDamaged, stateFile, applied, raftFile, max(last, newest.Index))
+	case applied < newest.Index:
+		return f.restoreIfBehind(newest)
+	}
+	return nil
+}
+
+// restoreIfBehind covers a crash during an install, and a lost database. The
+// snapshot's own index proves nothing, since barriers advance it.
+func (f *folder) restoreIfBehind(meta *raft.SnapshotMeta) error {
+	_, stream, err := f.snapshots.Open(meta.ID)
+	if err != nil {
+		return fmt.Errorf("snapshot %s in %s is %w: %w", meta.ID, f.dir, fib.ErrDamaged, err)
+	}
+	applied, err := snapshot.Applied(stream)
+	if err = errors.Join(err, stream.Close()); err != nil || applied <= f.Machine.Applied() && f.Named() {
+		return err
+	}
+	if _, stream, err = f.snapshots.Open(meta.ID); err != nil {
+		return err
+	}
+	defer stream.Close()
+	return f.Machine.Restore(stream)
+}
+
+// blank reports whether Raft has stored nothing here.
+func (f *folder) blank() (bool, error) {
+	newest, snapshotErr := f.newestSnapshot()
+	last, err := f.logs.LastIndex()
+	return last == 0 && newest.Index == 0, errors.Join(snapshotErr, err)
+}
+
+func (f *folder) close() (err error) {
+	if f.Machine != nil {
+		err = f.Machine.Close()
+	}
+	return errors.Join(err, f.logs.Close())
+}
+
+// Dir returns the data folder.
+func (f *folder) Dir() string { return f.dir }

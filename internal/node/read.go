@@ -1,0 +1,124 @@
+package node
+
+import (
+	"context"
+	"errors"
+	"sync"
+	"time"
+
+	"github.com/fibstore/fibstore/internal/peerapi"
+)
+
+const (
+	catchUpTimeout = 5 * time.Second
+	// touchLimit outlasts most elections, and still moves a card within 3 s.
+	touchLimit = 1800 * time.Millisecond
+)
+
+var errBehind = unavailable(errors.New("the node is behind the leader, and catching up"))
+
+// Sync returns once this node has applied all that was acknowledged before the call.
+func (n *Node) Sync(ctx context.Context) error {
+	response, err := onLeader(ctx, n, &peerapi.ReadIndexRequest{}, true, peerapi.ConsensusClient.ReadIndex)
+	if err != nil {
+		return err
+	}
+	return n.Await(ctx, response.Index)
+}
+
+// Await is Machine.Await with a bound, and a coded error.
+func (n *Node) Await(ctx context.Context, index uint64) error {
+	ctx, cancel := context.WithTimeout(ctx, catchUpTimeout)
+	defer cancel()
+	// After a restore, index 0 is a whole store, which a new member may not have yet.
+	if n.Machine.Await(ctx, index) != nil || !n.Named() {
+		return errBehind
+	}
+	return nil
+}
+
+// A readQueue lets all the reads that wait share one barrier. Raft's cheaper
+// VerifyLeader counts non-voters and old replies, so it proves too little.
+type readQueue struct {
+	mu   sync.Mutex
+	next *sharedRead
+	wake chan struct{}
+}
+
+type sharedRead struct {
+	done  chan struct{}
+	index uint64
+	err   error
+}
+
+// readIndex joins a barrier that has not been issued yet.
+func (n *Node) readIndex(ctx context.Context) (uint64, error) {
+	if err := n.initialize(ctx); err != nil {
+		return 0, err
+	}
+	n.reads.mu.Lock()
+	if n.reads.next == nil {
+		n.reads.next = &sharedRead{done: make(chan struct{})}
+		n.reads.wake <- struct{}{}
+	}
+	read := n.reads.next
+	n.reads.mu.Unlock()
+	select {
+	case <-read.done:
+		return read.index, read.err
+	case <-ctx.Done():
+		return 0, unavailable(ctx.Err())
+	case <-n.ctx.Done():
+		return 0, unavailable(errStopping)
+	}
+}
+
+func (n *Node) serveReads() {
+	for {
+		select {
+		case <-n.reads.wake:
+		case <-n.ctx.Done():
+			return
+		}
+		n.reads.mu.Lock()
+		read := n.reads.next
+		n.reads.next = nil
+		n.reads.mu.Unlock()
+		read.err = n.finish(n.ctx, n.raft.Barrier(leaderPatience))
+		if err := n.Machine.Err(); err != nil { // it has skipped commands
+			read.err = unavailable(err)
+		}
+		read.index = n.Machine.Applied()
+		close(read.done)
+	}
+}
+
+// Touch returns a context that lasts while the node is caught up and hears from
+// a leader. It has ended already if that is not so now.
+func (n *Node) Touch() context.Context { return n.touch.context() }
+
+func (n *Node) keepInTouch() {
+	const checkEvery = 50 * time.Millisecond
+	for ; n.ctx.Err() == nil; pause(n.reign.context(), checkEvery) {
+		if n.Leader().ID == "" || n.Sync(n.ctx) != nil {
+			continue
+		}
+		if err := n.changeSelf(func(s *self) { s.identity = n.Machine.Identity() }); err != nil {
+			n.fail(err)
+		}
+		n.touch.begin(n.ctx)
+		n.log.Info("ready", "id", n.ID(), "address", n.config.Address, "cluster", n.identity().Cluster)
+		for heard := time.Now(); time.Since(heard) < touchLimit; {
+			if !pause(n.ctx, checkEvery) {
+				return
+			}
+			if n.IsLeader() {
+				heard = time.Now()
+			} else if last := n.raft.LastContact(); n.Leader().ID != "" && last.After(heard) {
+				heard = last
+			}
+		}
+		n.touch.end()
+		n.log.Warn("out of touch with the cluster: only stale reads are served, and cards are sent away")
+	}
+}

@@ -1,0 +1,128 @@
+package server
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"connectrpc.com/connect"
+
+	"github.com/fibstore/fibstore/api"
+	"github.com/fibstore/fibstore/pdag"
+	"github.com/fibstore/fibstore/raftfsm"
+	"github.com/fibstore/fibstore/wal"
+)
+
+func (s store) Diff(ctx context.Context, request *api.DiffRequest, stream *connect.ServerStream[api.DiffResponse]) error {
+	return s.withView(ctx, request, request.To, func(to view) error {
+		return s.viewOf(ctx, to.table, request.From, func(from view) error {
+			if request.Forwarding {
+				return paged(pdag.DiffForwarding(from.content.DAG(), to.content.DAG()), (*encoder).rangeChange, func(ranges []*api.DiffResponse_Range) error {
+					return stream.Send(&api.DiffResponse{From: from.number, To: to.number, Ranges: ranges})
+				})
+			}
+			return paged(pdag.Diff(from.content, to.content), (*encoder).change, func(changes []*api.Change) error {
+				return stream.Send(&api.DiffResponse{From: from.number, To: to.number, Changes: changes})
+			})
+		})
+	})
+}
+
+func (s store) Show(ctx context.Context, request *api.ShowRequest, stream *connect.ServerStream[api.ShowResponse]) error {
+	return s.withTable(ctx, request, func(table *raftfsm.Table) error {
+		number, err := resolve(table, request.Version)
+		if err != nil {
+			return err
+		}
+		if !request.WithoutChanges {
+			return sendVersion(table, number, stream)
+		}
+		version, err := table.Version(number)
+		if err != nil {
+			return err
+		}
+		return stream.Send(&api.ShowResponse{Version: encodeVersion(version)})
+	})
+}
+
+// sendVersion reads each page in a transaction of its own, and sends it after that.
+func sendVersion(table *raftfsm.Table, number uint64, stream *connect.ServerStream[api.ShowResponse]) error {
+	var e encoder
+	for from, more := (wal.Subject{}), true; more; {
+		page := &api.ShowResponse{}
+		err := table.History(func(tx *wal.Tx) error {
+			if oldest := tx.Oldest(table.Name); number < oldest && number > 0 {
+				return refuse(raftfsm.NotFound, "the changes of version %d of table %s are pruned: the oldest one kept is version %d", number, table.Name, oldest)
+			}
+			version, err := table.Stored(tx, number)
+			if more = false; from == (wal.Subject{}) {
+				page.Version = encodeVersion(version)
+			}
+			for change := range tx.Changes(table.Name, number, from) {
+				if more = e.full(len(page.Changes)); more {
+					from = wal.Subject{Prefix: change.Prefix, Group: change.Group}
+					break
+				}
+				page.Changes = append(page.Changes, e.change(change))
+			}
+			return err
+		})
+		if err == nil {
+			err = stream.Send(page)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+var errOutOfTouch = errors.New("the node is not in touch with the cluster")
+
+func (s store) Watch(ctx context.Context, request *api.WatchRequest, stream *connect.ServerStream[api.ShowResponse]) error {
+	// Each round writes the database, so versions should share one.
+	const pace = 20 * time.Millisecond
+	sent, err := s.startWatch(ctx, request, stream)
+	for touch := s.node.Touch(); err == nil; time.Sleep(pace) {
+		changed := s.node.Machine.Changed()
+		err = s.withLocal(request.Table, func(table *raftfsm.Table) error {
+			for ; sent < table.Head.Number; sent++ {
+				if err := sendVersion(table, sent+1, stream); err != nil {
+					return err
+				}
+			}
+			return nil
+		})
+		if err != nil {
+			break
+		}
+		select {
+		case <-changed:
+		case <-touch.Done():
+			return errOutOfTouch
+		case <-ctx.Done():
+			return ctx.Err()
+		}
+	}
+	return err
+}
+
+func (s store) startWatch(ctx context.Context, request *api.WatchRequest, stream *connect.ServerStream[api.ShowResponse]) (after uint64, err error) {
+	if err := s.node.Sync(ctx); err != nil {
+		return 0, err
+	}
+	err = s.withLocal(request.Table, func(table *raftfsm.Table) error {
+		if after, err = resolve(table, request.After); err != nil {
+			return err
+		}
+		version, err := table.Version(after)
+		if err != nil {
+			return err
+		}
+		if request.Hash != "" && request.Hash != version.Hash.String() {
+			return refuse(raftfsm.Conflict, "version %d of table %s is not the one that was seen before: the cluster was restored or replaced", after, table.Name)
+		}
+		return stream.Send(&api.ShowResponse{Start: &api.Position{Version: after, Hash: version.Hash.String()}})
+	})
+	return after, err
+}
