@@ -1,0 +1,93 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/spf13/cobra"
+
+	"github.com/fibstore/fibstore/client"
+	"github.com/fibstore/fibstore/fib"
+	"github.com/fibstore/fibstore/internal/routefile"
+)
+
+func (a *app) apply() *cobra.Command {
+	command := &cobra.Command{
+		Use: "apply FILE", Short: "Apply change lines as one version, or one for every N", Args: cobra.ExactArgs(1),
+		Long:    "A change line is 'add ROUTE', 'replace ROUTE', 'del PREFIX', 'group set NAME NEXTHOPS' or 'group del NAME'.\nThe whole file is checked before anything is written.",
+		Example: "  fibstore apply changes.txt -m 'move to the new uplink'\n  fibstore apply updates.txt.gz --batch 1000",
+	}
+	in, barrier := a.addInput(command), addBarrier(command)
+	batch := command.Flags().Int("batch", 0, "make a version for every `N` changes")
+	return a.onWrite(command, func(ctx context.Context, table client.Table, w *writer, args []string) (client.Result, error) {
+		if command.Flags().Changed("batch") && *batch < 1 {
+			return client.Result{}, misuse("--batch must be 1 or more")
+		}
+		file, err := in.changes(args[0])
+		if err != nil {
+			return client.Result{}, err
+		}
+		w.Barrier = barrier()
+		defer endProgress(w.showProgress(len(file.Edits)))
+		if *batch > 0 && *batch < len(file.Edits) && w.DryRun == nil {
+			return w.applyBatches(interruptible(ctx), table, file, *batch)
+		}
+		result, err := table.Apply(interruptible(ctx), file.Edits, w.Write)
+		return result, file.Locate(err, 0)
+	})
+}
+
+// applyBatches returns the last result, with the counts of all.
+func (w *writer) applyBatches(ctx context.Context, table client.Table, file *routefile.File, size int) (total client.Result, err error) {
+	if w.ConfirmWithin != 0 {
+		return total, misuse("--confirm-within guards one version, and --batch makes many")
+	}
+	if err := w.rehearse(ctx, table, file); err != nil {
+		return total, err
+	}
+	each := w.Write
+	each.Progress, each.WaitCards = nil, 0
+	for done := 0; done < len(file.Edits); done += size {
+		if done+size >= len(file.Edits) {
+			each.WaitCards = w.WaitCards
+		}
+		result, err := table.Apply(ctx, file.Edits[done:min(done+size, len(file.Edits))], each)
+		if err != nil && !errors.Is(err, client.ErrCardsBehind) {
+			if done > 0 {
+				return total, fmt.Errorf("%w\nthe first %d changes are applied, up to version %d", file.Locate(err, done), done, total.Version)
+			}
+			return total, file.Locate(err, done)
+		}
+		if result.Total() > 0 {
+			w.versions++
+		}
+		result.Counts = fib.Counts{Added: total.Added + result.Added, Changed: total.Changed + result.Changed, Removed: total.Removed + result.Removed}
+		if total = result; err != nil {
+			return total, err
+		}
+		if each.IfVersion != nil { // nobody else may write in between, either
+			each.IfVersion = &result.Version
+		}
+		w.Progress(done)
+	}
+	return total, nil
+}
+
+// rehearse finds, before the first batch, a refusal that a later one would meet.
+func (w *writer) rehearse(ctx context.Context, table client.Table, file *routefile.File) error {
+	var edits []fib.Edit
+	if slices.ContainsFunc(file.Edits, func(e fib.Edit) bool { return e.Op == fib.Add || e.Group != "" || e.Action.Group() != "" }) {
+		edits = file.Edits
+	} else if w.WaitCards == 0 {
+		return nil
+	}
+	trial := w.Write
+	trial.DryRun, trial.Progress = func(fib.Change) {}, nil
+	result, err := table.Apply(ctx, edits, trial)
+	if err == nil && result.Pinned != 0 && w.WaitCards > 0 {
+		err = fmt.Errorf("table %s is pinned at version %d, so --wait-cards would wait in vain; nothing was written", table.Name(), result.Pinned)
+	}
+	return file.Locate(err, 0)
+}

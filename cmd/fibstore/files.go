@@ -1,0 +1,75 @@
+package main
+
+import (
+	"cmp"
+	"errors"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"time"
+
+	"github.com/schollz/progressbar/v3"
+	"golang.org/x/term"
+
+	"github.com/fibstore/fibstore/internal/durable"
+)
+
+// progress draws a bar on a terminal, and elsewhere nothing. Total may be -1.
+func progress(what string, total int64, options ...progressbar.Option) *progressbar.ProgressBar {
+	return progressbar.NewOptions64(cmp.Or(total, -1), append(options,
+		progressbar.OptionSetVisibility(term.IsTerminal(int(os.Stderr.Fd()))), progressbar.OptionSetWriter(os.Stderr),
+		progressbar.OptionSetDescription(what), progressbar.OptionThrottle(100*time.Millisecond), progressbar.OptionSetSpinnerChangeInterval(0),
+		progressbar.OptionClearOnFinish(), progressbar.OptionSetWidth(30), progressbar.OptionShowCount())...)
+}
+
+func endProgress(bar *progressbar.ProgressBar) {
+	_, _ = bar.Finish(), bar.Clear() // a failed write to a terminal has nowhere to be reported
+}
+
+// readFile calls read with a file, or with standard input for "-", and its name for errors.
+func readFile[T any](path string, read func(r io.Reader, name string) (T, error)) (value T, err error) {
+	if path == "-" {
+		return read(os.Stdin, "stdin")
+	}
+	file, err := os.Open(path)
+	if err != nil {
+		return value, err
+	}
+	defer file.Close()
+	info, err := file.Stat()
+	if err != nil {
+		return value, err
+	}
+	bar := progress("reading", info.Size(), progressbar.OptionShowBytes(true))
+	defer endProgress(bar)
+	return read(new(progressbar.NewReader(file, bar)), path)
+}
+
+// writeFile replaces a file only with a whole new one. "-" is standard output.
+func (a *app) writeFile(path string, mode fs.FileMode, write func(io.Writer) error) error {
+	if path == "-" {
+		if term.IsTerminal(int(os.Stdout.Fd())) {
+			return misuse("the output is binary; redirect it, or name a file")
+		}
+		return write(a.out)
+	}
+	if info, err := os.Stat(path); err == nil && !info.Mode().IsRegular() { // a device or a pipe must stay one
+		file, err := os.OpenFile(path, os.O_WRONLY, 0)
+		if err != nil {
+			return err
+		}
+		return errors.Join(write(file), file.Close())
+	}
+	if target, err := filepath.EvalSymlinks(path); err == nil {
+		path = target
+	}
+	return durable.WriteFile(path, mode, write)
+}
+
+// reportFile is report for a command whose file may have taken standard output.
+func (a *app) reportFile(path string, value any, format string, args ...any) {
+	if path != "-" {
+		a.report(value, func() { a.say(format, args...) })
+	}
+}

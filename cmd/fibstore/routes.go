@@ -1,0 +1,34 @@
+package main
+
+import (
+	"context"
+	"net/netip"
+
+	"github.com/spf13/cobra"
+
+	"github.com/fibstore/fibstore/client"
+	"github.com/fibstore/fibstore/fib"
+)
+
+func (a *app) routes() *cobra.Command {
+	command := &cobra.Command{
+		Use: "routes [PREFIX]", Short: "List groups and routes, as text that import reads back", Args: cobra.MaximumNArgs(1),
+		Long:    "With PREFIX, list the routes at and below it, after the groups that they use.",
+		Example: "  fibstore routes 198.51.100.0/22\n  fibstore routes --at 10m > before.txt",
+	}
+	at := addAt(command)
+	return a.onTable(command, func(ctx context.Context, table client.Table, args []string) error {
+		within, err := optionalPrefix(args)
+		if err != nil {
+			return err
+		}
+		return list(a, table.Routes(ctx, within, a.read(*at)), func(record fib.Record) { a.say("%s", recordLine(record)) })
+	})
+}
+
+func optionalPrefix(args []string) (netip.Prefix, error) {
+	if len(args) == 0 {
+		return netip.Prefix{}, nil
+	}
+	return fib.ParsePrefix(args[0])
+}
