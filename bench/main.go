@@ -14,10 +14,15 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/fibstore/fibstore/bench/history"
+	"github.com/fibstore/fibstore/bench/store"
 	"github.com/fibstore/fibstore/bench/suite"
 )
 
-var suites = map[string]func(*suite.Run) error{}
+var suites = map[string]func(*suite.Run) error{
+	"history": history.Run,
+	"store":   store.Run,
+}
 
 func main() {
 	table := flag.String("table", "", "a route `FILE` (default: dfz-2026 in ../shared, or else a generated table)")
