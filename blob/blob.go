@@ -7,11 +7,13 @@
 package blob
 
 import (
+	"encoding/binary"
 	"fmt"
 	"net/netip"
 
 	"github.com/fibstore/fibstore/fib"
 	"github.com/fibstore/fibstore/pdag"
+	"github.com/fibstore/fibstore/xbwb"
 )
 
 // Encode returns d as a blob.
@@ -24,6 +26,11 @@ func Encode(d *pdag.DAG, layout Layout) ([]byte, error) {
 	case Wide:
 		var err error
 		if parts, err = encodeWide(s); err != nil {
+			return nil, err
+		}
+	case XBW:
+		var err error
+		if parts, err = encodeXBW(s); err != nil {
 			return nil, err
 		}
 	default:
@@ -39,6 +46,8 @@ type Blob struct {
 	header header
 	wide   wide
 	packed [2]packed
+	xbw    [2]*xbwb.Index
+	sizes  [2]int
 }
 
 // Open checks data, so that no lookup can leave it or loop, and returns a Blob
@@ -70,12 +79,15 @@ func open(data []byte) (*Blob, error) {
 			err = b.packed[family].open(parts[family], family, len(b.actions))
 		case Wide:
 			err = b.wide.open(parts[family], parts[sectionNodes], family, len(b.actions))
+		case XBW:
+			b.xbw[family], err = xbwb.Open(parts[family], family, len(b.actions))
 		default:
 			return nil, fmt.Errorf("%w: %v", fib.ErrNewerFormat, h.Layout)
 		}
 		if err != nil {
 			return nil, fmt.Errorf("%v section: %w", family, err)
 		}
+		b.sizes[family] = familySize(h.Layout, parts[family])
 	}
 	return b, nil
 }
@@ -89,6 +101,18 @@ func (b *Blob) Barrier() int { return int(b.header.Barrier) }
 // Digest returns the forwarding digest of the DAG that the blob was made from.
 func (b *Blob) Digest() fib.Digest { return b.header.Digest }
 
+// FamilySize returns the bytes that a family's lookup structure takes, with its
+// indexes and without the action table.
+func (b *Blob) FamilySize(family fib.Family) int { return b.sizes[family] }
+
+func familySize(layout Layout, section []byte) int {
+	var h wideHeader
+	if layout == Wide {
+		_, _ = binary.Decode(section, binary.LittleEndian, &h) // the section has been checked
+	}
+	return len(section) + int(h.NodeBytes)
+}
+
 // Lookup returns the action of the longest prefix that matches addr. It neither
 // allocates nor locks.
 func (b *Blob) Lookup(addr netip.Addr) (fib.Action, bool) {
@@ -97,6 +121,9 @@ func (b *Blob) Lookup(addr netip.Addr) (fib.Action, bool) {
 	}
 	if !addr.IsValid() {
 		return fib.Action{}, false
+	}
+	if b.header.Layout == XBW {
+		return b.Action(b.xbw[fib.FamilyOf(addr)].Lookup(addressBits(addr)))
 	}
 	return b.Action(b.packed[fib.FamilyOf(addr)].lookup(addressBits(addr)))
 }

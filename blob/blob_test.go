@@ -12,7 +12,7 @@ import (
 	"github.com/fibstore/fibstore/pdag"
 )
 
-var layouts = []Layout{DAG, Wide}
+var layouts = []Layout{DAG, Wide, XBW}
 
 func build(barrier int, edits []fib.Edit) *pdag.Table {
 	return advance(fibtest.Must(pdag.NewPool().NewTable(barrier)), edits)

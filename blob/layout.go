@@ -15,9 +15,11 @@ const (
 	DAG Layout = 1 + iota
 	// Wide is a multibit DAG, the fastest to look up in.
 	Wide
+	// XBW is the paper's XBW-b transform, the smallest and the slowest.
+	XBW
 )
 
-var layoutNames = map[Layout]string{DAG: "dag", Wide: "wide"}
+var layoutNames = map[Layout]string{DAG: "dag", Wide: "wide", XBW: "xbw"}
 
 func (l Layout) String() string {
 	if name, known := layoutNames[l]; known {
@@ -33,5 +35,5 @@ func ParseLayout(name string) (Layout, error) {
 			return layout, nil
 		}
 	}
-	return 0, fmt.Errorf("unknown layout %q: use dag or wide", name)
+	return 0, fmt.Errorf("unknown layout %q: use dag, wide or xbw", name)
 }
