@@ -8,19 +8,27 @@ import (
 	"github.com/fibstore/fibstore/pdag"
 )
 
-// A place says where a node goes in the DAG layout: it is the index-th of the
-// folded nodes, or of the plain ones. A node is plain if it, or an interior
-// node below it, has a label; those follow the folded ones, so that children
-// still come before parents.
-type place struct {
-	index uint32
-	plain bool
-}
+// A place says where a node goes in the DAG layout: its class, and its index
+// there. A node is plain if it, or an interior node below it, has a label; those
+// follow the folded ones, so that children still come before parents.
+type place uint32
+
+const (
+	placeLeaf place = (1 + iota) << 30 // the index is an ActionID
+	placeFolded
+	placePlain
+	placeClass = placePlain
+)
+
+// placePage is how many nodes' places are allocated at once. A map is several
+// times slower, and one array would be as large as the pool, however small the table.
+const placePage = 512
 
 type packer struct {
 	*survey
-	places        map[pdag.Node]place
-	folded, plain []pdag.Node
+	places        []*[placePage]place // by pdag.Node
+	folded, plain [][2]place          // each node's children
+	plainLabels   []ActionID
 }
 
 func encodePacked(s *survey, family fib.Family) []byte {
@@ -33,68 +41,70 @@ func encodePacked(s *survey, family fib.Family) []byte {
 	for i := 1; i < slots; i++ {
 		heap[2*i], heap[2*i+1], _ = s.dag.Node(heap[i])
 	}
-	k := packer{survey: s, places: make(map[pdag.Node]place, nodes)}
+	k := packer{survey: s, folded: make([][2]place, 0, nodes)}
 	for _, n := range heap[slots:] {
 		k.place(n)
 	}
 
 	p := packed{packedHeader: packedHeader{
-		Nodes: uint32(len(k.places)), Plain: uint32(len(k.plain)), TopLevels: uint8(levels),
+		Nodes: uint32(len(k.folded) + len(k.plain)), Plain: uint32(len(k.plain)), TopLevels: uint8(levels),
 	}}
 	p.measure(len(s.labels))
-	var w bitpack.Writer
+	w := bitpack.NewWriter(p.bits)
 	for _, n := range heap[1:slots] {
-		w.Put(k.actionID(n), p.labelBits)
+		_, _, label := s.dag.Node(n)
+		w.Put(uint64(s.ids[label]), p.labelBits)
 	}
 	for _, n := range heap[slots:] {
-		w.Put(k.reference(n), p.refBits)
+		w.Put(k.reference(k.place(n)), p.refBits)
 	}
-	for _, class := range [][]pdag.Node{k.folded, k.plain} {
-		for _, n := range class {
-			left, right, _ := s.dag.Node(n)
-			w.Put(k.reference(left), p.refBits)
-			w.Put(k.reference(right), p.refBits)
+	for _, class := range [][][2]place{k.folded, k.plain} {
+		for _, children := range class {
+			w.Put(k.reference(children[0]), p.refBits)
+			w.Put(k.reference(children[1]), p.refBits)
 		}
 	}
-	for _, n := range k.plain {
-		w.Put(k.actionID(n), p.labelBits)
+	for _, id := range k.plainLabels {
+		w.Put(uint64(id), p.labelBits)
 	}
 	section, _ := binary.Append(nil, binary.LittleEndian, p.packedHeader) // its size is fixed
 	return w.AppendTo(section)
 }
 
-// place numbers the interior nodes at and below n, and reports whether n is plain.
-func (k *packer) place(n pdag.Node) bool {
+// place numbers the nodes at and below n.
+func (k *packer) place(n pdag.Node) place {
+	known := k.placeOf(n)
+	if *known != 0 {
+		return *known
+	}
 	left, right, label := k.dag.Node(n)
 	if left == 0 && right == 0 {
-		return false
+		*known = placeLeaf | place(k.ids[label])
+		return *known
 	}
-	if known, seen := k.places[n]; seen {
-		return known.plain
+	children := [2]place{k.place(left), k.place(right)}
+	if label != 0 || max(children[0], children[1]) >= placePlain {
+		*known = placePlain | place(len(k.plain))
+		k.plain, k.plainLabels = append(k.plain, children), append(k.plainLabels, k.ids[label])
+	} else {
+		*known = placeFolded | place(len(k.folded))
+		k.folded = append(k.folded, children)
 	}
-	leftPlain, rightPlain := k.place(left), k.place(right)
-	plain, class := leftPlain || rightPlain || label != 0, &k.folded
-	if plain {
-		class = &k.plain
-	}
-	k.places[n] = place{uint32(len(*class)), plain}
-	*class = append(*class, n)
-	return plain
+	return *known
 }
 
-func (k *packer) actionID(n pdag.Node) uint64 {
-	_, _, label := k.dag.Node(n)
-	return uint64(k.ids[label])
+func (k *packer) placeOf(n pdag.Node) *place {
+	page := int(n / placePage)
+	for page >= len(k.places) {
+		k.places = append(k.places, nil)
+	}
+	if k.places[page] == nil {
+		k.places[page] = new([placePage]place)
+	}
+	return &k.places[page][n%placePage]
 }
 
-func (k *packer) reference(n pdag.Node) uint64 {
-	if left, right, _ := k.dag.Node(n); left == 0 && right == 0 {
-		return k.actionID(n)
-	}
-	at := k.places[n]
-	ref := len(k.labels) + int(at.index)
-	if at.plain {
-		ref += len(k.folded)
-	}
-	return uint64(ref)
+func (k *packer) reference(at place) uint64 {
+	starts := [4]int{placeFolded >> 30: len(k.labels), placePlain >> 30: len(k.labels) + len(k.folded)}
+	return uint64(starts[at>>30]) + uint64(at&^placeClass)
 }

@@ -1,6 +1,10 @@
 package pdag
 
-import "github.com/fibstore/fibstore/fib"
+import (
+	"slices"
+
+	"github.com/fibstore/fibstore/fib"
+)
 
 // Interior returns a family's distinct interior nodes, children before parents
 // and left before right. The order depends on the DAG's shape alone, never on
@@ -17,6 +21,9 @@ func (d *DAG) Interior(family fib.Family) []Node {
 		if held := d.at(n); held.height > 0 {
 			visit(held.left)
 			visit(held.right)
+			if len(order) == cap(order) {
+				order = slices.Grow(order, len(order)) // append's smaller steps leave five times the result as garbage
+			}
 			order = append(order, n)
 		}
 	}

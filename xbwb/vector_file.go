@@ -10,7 +10,7 @@ import (
 
 // maxCodedBytes is the most that a span may take as RRR. A smaller gain does
 // not pay for the slower read.
-const maxCodedBytes = spanBytes * 7 / 8
+const maxCodedBytes = spanBytes * 3 / 4
 
 var errCutShort = errors.New("cut short")
 

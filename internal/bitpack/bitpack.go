@@ -5,6 +5,7 @@ package bitpack
 import (
 	"encoding/binary"
 	"math/bits"
+	"slices"
 )
 
 // MaxWidth is the widest field, which one 8-byte load covers at any offset.
@@ -22,6 +23,9 @@ type Writer struct {
 	words []uint64
 	bits  uint64
 }
+
+// NewWriter returns a Writer with room for n bits.
+func NewWriter(n uint64) *Writer { return &Writer{words: make([]uint64, 0, Size(n)/8)} }
 
 // Put appends v, which must fit in width bits.
 func (w *Writer) Put(v uint64, width int) {
@@ -44,6 +48,7 @@ func (w *Writer) Len() uint64 { return w.bits }
 
 // AppendTo appends the finished stream, Size(w.Len()) bytes, to dst.
 func (w *Writer) AppendTo(dst []byte) []byte {
+	dst = slices.Grow(dst, int(Size(w.bits)))
 	for _, word := range w.words {
 		dst = binary.LittleEndian.AppendUint64(dst, word)
 	}
