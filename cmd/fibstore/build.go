@@ -31,11 +31,20 @@ func (a *app) build() *cobra.Command {
 	})
 }
 
-// fold reads a route file into a pool of its own. Barrier may be nil.
-func (in *input) fold(path string, barrier *int) (*pdag.Table, error) {
+// emptyTable starts a pool of its own. Barrier may be nil.
+func emptyTable(barrier *int) (*pdag.Table, error) {
 	empty, err := pdag.NewPool().NewTable(*cmp.Or(barrier, new(pdag.DefaultBarrier)))
 	if err != nil {
 		return nil, usageError{err}
+	}
+	return empty, nil
+}
+
+// fold reads a route file into a pool of its own. Barrier may be nil.
+func (in *input) fold(path string, barrier *int) (*pdag.Table, error) {
+	empty, err := emptyTable(barrier)
+	if err != nil {
+		return nil, err
 	}
 	file, err := in.table(path)
 	if err != nil {
