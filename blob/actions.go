@@ -23,6 +23,19 @@ type bindings struct {
 // Action returns the action that a lookup's number stands for.
 func (b *bindings) Action(id ActionID) (fib.Action, bool) { return b.actions[id], id != 0 }
 
+// ActionCount returns a bound: every ActionID is below it.
+func (b *bindings) ActionCount() int { return len(b.actions) }
+
+// Resolve is Action with a group replaced by its next hops. It returns the zero
+// action for no route, and for a number that is not in use.
+func (b *bindings) Resolve(id ActionID) fib.Action {
+	action := b.actions[id]
+	if action.Kind() == fib.KindGroup {
+		action, _ = b.Group(action.Group())
+	}
+	return action
+}
+
 // Group returns the next hops of the group that an action names.
 func (b *bindings) Group(name string) (fib.Action, bool) {
 	i, found := slices.BinarySearchFunc(b.groups, name, func(g fib.Group, name string) int { return cmp.Compare(g.Name, name) })

@@ -115,17 +115,18 @@ func familySize(layout Layout, section []byte) int {
 
 // Lookup returns the action of the longest prefix that matches addr. It neither
 // allocates nor locks.
-func (b *Blob) Lookup(addr netip.Addr) (fib.Action, bool) {
-	if b.header.Layout == Wide {
-		return b.Action(b.wide.lookup(addr))
+func (b *Blob) Lookup(addr netip.Addr) (fib.Action, bool) { return b.Action(b.lookup(addr)) }
+
+func (b *Blob) lookup(addr netip.Addr) ActionID {
+	switch {
+	case b.header.Layout == Wide:
+		return b.wide.lookup(addr)
+	case !addr.IsValid():
+		return 0
+	case b.header.Layout == XBW:
+		return b.xbw[fib.FamilyOf(addr)].Lookup(addressBits(addr))
 	}
-	if !addr.IsValid() {
-		return fib.Action{}, false
-	}
-	if b.header.Layout == XBW {
-		return b.Action(b.xbw[fib.FamilyOf(addr)].Lookup(addressBits(addr)))
-	}
-	return b.Action(b.packed[fib.FamilyOf(addr)].lookup(addressBits(addr)))
+	return b.packed[fib.FamilyOf(addr)].lookup(addressBits(addr))
 }
 
 // Load rebuilds in pool the DAG that a blob of the DAG layout was made from,

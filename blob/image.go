@@ -1,12 +1,11 @@
 package blob
 
 import (
+	"cmp"
 	"errors"
-	"net/netip"
-	"runtime"
+	"fmt"
 	"slices"
 	"sync/atomic"
-	"time"
 
 	"github.com/fibstore/fibstore/fib"
 	"github.com/fibstore/fibstore/pdag"
@@ -14,7 +13,16 @@ import (
 
 // imageDirectBits is what a blob of an Internet table gets. An image has it
 // from the start, so that no update ever has to rebuild it.
-var imageDirectBits = [2]uint{fib.IPv4: 18, fib.IPv6: 12}
+var imageDirectBits = [2]int{fib.IPv4: 18, fib.IPv6: 12}
+
+// ImageOptions shape an Image. The zero value gives one that only Go reads.
+type ImageOptions struct {
+	// Plane, if set, gets a copy of the image and of every update.
+	Plane Plane
+	// DirectBits sizes each family's direct table: from 1 to 24, or 0 for the
+	// default, which is 18 for IPv4 and 12 for IPv6. Multiples of 6 do best.
+	DirectBits [2]int
+}
 
 // An Image is a live lookup structure in the wide layout. Update patches it
 // while lookups go on, at a cost that follows the size of the change.
@@ -24,48 +32,43 @@ var imageDirectBits = [2]uint{fib.IPv4: 18, fib.IPv6: 12}
 // leave, brings it level, and only then frees the old nodes.
 type Image struct {
 	compiler *compiler
+	plane    Plane
 	banks    [2]View
+	backlogs [2]backlog
 	live     atomic.Pointer[View]
+	idle     int
+	draining *pdag.DAG // the version before the live one, until its readers have left
 }
 
-// A View is one whole version of an Image.
-type View struct {
-	bindings
-	wide    wide
-	version uint64
-	readers atomic.Int64
-}
-
-// Version returns the number that was given with this version's DAG.
-func (v *View) Version() uint64 { return v.version }
-
-// Lookup returns the action of the longest prefix that matches addr.
-func (v *View) Lookup(addr netip.Addr) (fib.Action, bool) { return v.Action(v.wide.lookup(addr)) }
-
-// NewImage compiles d, which it retains until the next Update or Close.
-// The version is any number, which views report back.
+// NewImage is ImageOptions.NewImage with no options.
 func NewImage(d *pdag.DAG, version uint64) (*Image, error) {
-	im := &Image{compiler: newCompiler(surveyDAG(d))}
-	c := im.compiler
-	for i := range im.banks {
-		im.banks[i].actions = slices.Clone(c.actions)
-		im.banks[i].groups = slices.Collect(d.Groups())
-		for family, bits := range imageDirectBits {
-			im.banks[i].wide.tops[family] = newTop(bits)
+	return ImageOptions{}.NewImage(d, version)
+}
+
+// NewImage compiles d, which it retains until the next Update or Close. The
+// version is any number, which views report back. A plane gets it in bank 0
+// first, and need not be cleared beforehand.
+func (o ImageOptions) NewImage(d *pdag.DAG, version uint64) (*Image, error) {
+	im := &Image{plane: o.Plane}
+	if im.plane == nil {
+		im.plane = noPlane{}
+	}
+	for family, bits := range o.DirectBits {
+		if bits < 0 || bits > maxDirectBits {
+			return nil, fmt.Errorf("%d direct bits for %v: it must be from 1 to %d", bits, fib.Family(family), maxDirectBits)
+		}
+		for bank := range im.banks {
+			im.banks[bank].wide.tops[family] = newTop(uint(cmp.Or(bits, imageDirectBits[family])))
 		}
 	}
 	im.live.Store(&im.banks[1])
-	if err := im.patch([2]pdag.Node{}, version); err != nil {
+	im.banks[1].groups = slices.Collect(d.Groups())
+	im.compiler = newCompiler(surveyDAG(d))
+	im.compiler.load(&im.banks[0].wide)
+	if err := im.publish(version); err != nil {
 		return nil, err
 	}
-	// An action that longer prefixes hide everywhere was numbered but never used.
-	// Nothing would notice its label being given to another action.
-	for s, known := range c.entries {
-		if known.refs == 0 && s.label != 0 {
-			c.release(s, 0)
-		}
-	}
-	d.Retain()
+	im.finish(d.Retain())
 	return im, nil
 }
 
@@ -85,79 +88,123 @@ func (im *Image) Read(read func(*View)) {
 }
 
 // Update makes d the live version. It must be of the same pool as the last one.
-// Only one goroutine may call Update and Close. After a failure the image goes
-// on answering from its last version, but takes no more updates.
+// Only one goroutine may call Update and Close. After an error the last version
+// is still live, and Update may be called again. A plane's errors are wrapped.
 func (im *Image) Update(d *pdag.DAG, version uint64) error {
 	c := im.compiler
 	if c == nil {
 		return errors.New("the image is closed")
 	}
-	if c.heap.err != nil {
-		return c.heap.err
-	}
-	old := c.dag
-	if d.Pool() != old.Pool() {
+	if d.Pool() != c.dag.Pool() {
 		return errors.New("an image takes DAGs of one pool only")
 	}
-	c.oldDAG, c.dag = old, d.Retain()
-	defer old.Release()
-	return im.patch([2]pdag.Node{old.Root(fib.IPv4), old.Root(fib.IPv6)}, version)
-}
-
-func (im *Image) patch(oldRoots [2]pdag.Node, version uint64) error {
-	c := im.compiler
-	old, next := &im.banks[0], &im.banks[1]
-	if im.live.Load() != old {
-		old, next = next, old
+	if err := im.level(); err != nil {
+		return fmt.Errorf("lookups on an earlier version have not ended: %w", err)
 	}
-	for family, oldRoot := range oldRoots {
-		c.patchTop(&next.wide.tops[family], fib.Family(family), oldRoot, c.dag.Root(fib.Family(family)))
+	c.advance(&im.banks[im.idle].wide, d)
+	if err := im.publish(version); err != nil {
+		im.copyToIdle(c.slots)
+		c.undo()
+		im.banks[im.idle].bind(c)
+		c.forget()
+		return err
 	}
-	if c.heap.err != nil {
-		return c.heap.err
-	}
-	next.groups = old.groups
-	for range pdag.DiffGroups(c.oldDAG, c.dag) {
-		next.groups = slices.Collect(c.dag.Groups())
-		break
-	}
-	next.bindFrom(c)
-	next.version = version
-	im.live.Store(next)
-
-	old.drain()
-	old.bindFrom(c)
-	for _, slots := range c.spans {
-		copy(old.wide.tops[slots.family].bytesOf(slots), next.wide.tops[slots.family].bytesOf(slots))
-		c.release(slots.old, slots.count)
-	}
-	c.reclaim()
-	c.spans, c.newIDs = nil, nil
+	im.finish(c.oldDAG)
 	return nil
 }
 
-func (v *View) bindFrom(c *compiler) {
-	v.wide.nodes = c.heap.memory
-	v.actions = append(v.actions, c.actions[len(v.actions):]...)
-	for _, id := range c.newIDs {
-		v.actions[id] = c.actions[id]
+// finish follows a switch. It takes over the reference to the version before.
+func (im *Image) finish(before *pdag.DAG) {
+	im.compiler.dag.Retain()
+	im.draining = before
+	_ = im.level() // the version is live; the next Update tries again, and reports
+}
+
+// publish makes live what the compiler has put into the idle bank.
+func (im *Image) publish(version uint64) error {
+	c, next, old := im.compiler, &im.banks[im.idle], im.live.Load()
+	next.version, next.groups = version, old.groups
+	if c.touchGroups() {
+		next.groups = slices.Collect(c.dag.Groups())
+	}
+	next.bind(c)
+	if c.heap.err != nil {
+		return c.heap.err
+	}
+	if err := im.write(c.heap.fresh); err != nil {
+		return err
+	}
+	if err := im.plane.Switch(im.idle); err != nil {
+		im.backlogs[im.idle].add(c.slots, c.touched)
+		return err
+	}
+	im.live.Store(next)
+	im.idle = 1 - im.idle
+	return nil
+}
+
+// level finishes the last update, once nothing reads the version before it.
+func (im *Image) level() error {
+	if im.draining == nil {
+		return nil
+	}
+	if err := im.plane.Drain(); err != nil {
+		return err
+	}
+	c, old, live := im.compiler, &im.banks[im.idle], im.live.Load()
+	old.drain()
+	c.sweep()
+	im.draining.Release()
+	im.draining = nil
+	im.copyToIdle(c.slots)
+	old.version, old.groups = live.version, live.groups
+	old.bind(c)
+	_ = im.write(nil) // the bank's next patch makes up for a failure
+	c.forget()
+	return nil
+}
+
+func (im *Image) copyToIdle(changes []slotChange) {
+	idle, live := &im.banks[im.idle].wide, &im.live.Load().wide
+	for _, change := range changes {
+		copy(idle.bytesOf(change.span), live.bytesOf(change.span))
 	}
 }
 
-func (v *View) drain() {
-	for spins := 0; v.readers.Load() > 0; spins++ {
-		if spins < 100 {
-			runtime.Gosched()
-		} else {
-			time.Sleep(50 * time.Microsecond)
+// write sends the plane all that its idle bank lacks.
+func (im *Image) write(nodes []block) error {
+	lacks := &im.backlogs[im.idle]
+	if _, absent := im.plane.(noPlane); !absent {
+		lacks.add(im.compiler.slots, im.compiler.touched)
+		if err := im.plane.Write(lacks.patch(im.idle, &im.banks[im.idle], nodes)); err != nil {
+			return err
+		}
+	}
+	*lacks = backlog{}
+	return nil
+}
+
+// bind gives a bank the compiler's nodes and actions.
+func (v *View) bind(c *compiler) {
+	v.wide.nodes = c.heap.memory[:c.heap.end]
+	kept := min(len(v.actions), len(c.actions))
+	v.actions = append(v.actions[:kept], c.actions[kept:]...)
+	for _, id := range c.touched {
+		if int(id) < kept {
+			v.actions[id] = c.actions[id]
 		}
 	}
 }
 
-// Close releases the DAG. Read goes on answering from the last version.
+// Close releases the DAG. Read goes on answering from the last version, and a
+// plane is left as it is.
 func (im *Image) Close() {
-	if im.compiler != nil {
-		im.compiler.dag.Release()
-		im.compiler = nil
+	if im.compiler == nil {
+		return
 	}
+	if im.draining != nil {
+		im.draining.Release()
+	}
+	im.compiler.dag.Release()
+	im.compiler = nil
 }

@@ -37,19 +37,25 @@ func TestImageFollowsUpdates(t *testing.T) {
 			fibtest.Check(t, im.Update(table.DAG(), version+1))
 		}
 
-		empty := fibtest.Must(table.DAG().Pool().NewTable(0))
-		fibtest.Check(t, im.Update(empty.DAG(), 0))
-		c, free := im.compiler, 0
-		for class, blocks := range c.heap.free {
-			free += class * nodeAlign * len(blocks)
-		}
-		if free != c.heap.end || len(c.freeIDs) != len(c.actions)-1 {
-			t.Fatalf("an empty image has %d of %d bytes and %d of %d actions free", free, c.heap.end, len(c.freeIDs), len(c.actions)-1)
-		}
-		im.Close()
-		table.Release()
-		checkEmpty(t, table.DAG().Pool())
+		checkFreesEverything(t, im, table)
 	})
+}
+
+// checkFreesEverything empties and closes an image, and releases its last table.
+func checkFreesEverything(t *testing.T, im *Image, table *pdag.Table) {
+	t.Helper()
+	empty := fibtest.Must(table.DAG().Pool().NewTable(0))
+	fibtest.Check(t, im.Update(empty.DAG(), 0))
+	c, free := im.compiler, 0
+	for class, blocks := range c.heap.free {
+		free += class * nodeAlign * len(blocks)
+	}
+	if free != c.heap.end || len(c.freeIDs) != len(c.actions)-1 {
+		t.Fatalf("an empty image has %d of %d bytes and %d of %d actions free", free, c.heap.end, len(c.freeIDs), len(c.actions)-1)
+	}
+	im.Close()
+	table.Release()
+	checkEmpty(t, table.DAG().Pool())
 }
 
 func TestImageForgetsHiddenActions(t *testing.T) {

@@ -19,6 +19,7 @@ const (
 	stride      = 6
 	nodeAlign   = 8
 	runMapSize  = 8
+	entrySize   = 4 // in a direct or cover table
 	pointerFlag = 1 << 31
 	widthMask   = 3
 	offsetMask  = pointerFlag - nodeAlign

@@ -3,7 +3,6 @@ package blob
 import (
 	"encoding/binary"
 	"math/bits"
-	"slices"
 
 	"github.com/fibstore/fibstore/fib"
 	"github.com/fibstore/fibstore/pdag"
@@ -25,19 +24,21 @@ type compiler struct {
 	heap        heap
 	entries     map[source]compiled
 
-	actions             []fib.Action // by ActionID
-	freeIDs, retiredIDs []ActionID
+	actions []fib.Action // by ActionID; zero where not in use
+	freeIDs []ActionID   // descending, so that the narrowest goes first
 
-	// What the last patch did, for whoever has to mirror it.
-	newIDs []ActionID
-	spans  []span
+	// What the last step did, for whoever has to mirror or undo it.
+	slots   []slotChange
+	touched []ActionID
+	unused  []source // still in place, until sweep
 }
 
 func newCompiler(s *survey) *compiler {
-	c := &compiler{dag: s.dag, oldDAG: s.dag, entries: map[source]compiled{}}
-	for id, label := range s.labels {
-		c.actions = append(c.actions, s.dag.Action(label))
-		c.entries[source{label: label}] = compiled{entry: ActionID(id)}
+	c := &compiler{dag: s.dag, oldDAG: s.dag, entries: map[source]compiled{}, actions: make([]fib.Action, len(s.labels))}
+	for id, label := range s.labels[1:] {
+		c.entries[source{label: label}] = compiled{entry: ActionID(id + 1)}
+		// Longer prefixes may hide an action everywhere. Its number is then free.
+		c.unused = append(c.unused, source{label: label})
 	}
 	return c
 }
@@ -84,26 +85,43 @@ func (c *compiler) acquire(s source, count uint32) uint32 {
 		return 0
 	}
 	known, found := c.entries[s]
-	if !found && s.node == 0 {
-		known.entry = c.bind(c.dag.Action(s.label))
-	} else if !found {
+	switch {
+	case known.refs > 0:
+	case s.node == 0:
+		if !found {
+			known.entry = c.newID()
+		}
+		c.bind(known.entry, c.dag.Action(s.label))
+	case !found:
 		known.entry = c.compile(s)
+	default:
+		c.revive(s)
 	}
 	known.refs += count
 	c.entries[s] = known
 	return known.entry
 }
 
-func (c *compiler) bind(action fib.Action) ActionID {
-	id := ActionID(len(c.actions))
+func (c *compiler) newID() (id ActionID) {
 	if last := len(c.freeIDs) - 1; last >= 0 {
 		id, c.freeIDs = c.freeIDs[last], c.freeIDs[:last]
-		c.actions[id] = action
-	} else {
-		c.actions = append(c.actions, action)
+		return id
 	}
-	c.newIDs = append(c.newIDs, id)
-	return id
+	c.actions = append(c.actions, fib.Action{})
+	return ActionID(len(c.actions) - 1)
+}
+
+func (c *compiler) bind(id ActionID, action fib.Action) {
+	c.actions[id], c.touched = action, append(c.touched, id)
+}
+
+// revive takes back into use a node that was released but not swept.
+func (c *compiler) revive(s source) {
+	var r runs
+	r.expand(c.dag, s, 0, 1<<stride)
+	for _, below := range r.sources[:r.count] {
+		c.acquire(below, 1)
+	}
 }
 
 func (c *compiler) compile(s source) (pointer uint32) {
@@ -139,28 +157,18 @@ func (c *compiler) release(s source, count uint32) {
 		return
 	}
 	known := c.entries[s]
-	if known.refs -= count; known.refs > 0 {
-		c.entries[s] = known
+	known.refs -= count
+	if c.entries[s] = known; known.refs > 0 {
 		return
 	}
-	delete(c.entries, s)
+	c.unused = append(c.unused, s)
 	if s.node == 0 {
-		c.retiredIDs = append(c.retiredIDs, known.entry)
+		c.bind(known.entry, fib.Action{})
 		return
 	}
 	var r runs
 	r.expand(c.oldDAG, s, 0, 1<<stride)
-	c.heap.retire(int(known.entry&offsetMask), nodeSize(r.count, int(known.entry&widthMask)))
 	for _, below := range r.sources[:r.count] {
 		c.release(below, 1)
-	}
-}
-
-// reclaim frees what release retired.
-func (c *compiler) reclaim() {
-	c.heap.reclaim()
-	if len(c.retiredIDs) > 0 {
-		c.freeIDs, c.retiredIDs = append(c.freeIDs, c.retiredIDs...), nil
-		slices.SortFunc(c.freeIDs, func(a, b ActionID) int { return int(b) - int(a) }) // the narrowest goes first
 	}
 }

@@ -1,18 +1,22 @@
 package blob
 
-import "errors"
+import (
+	"encoding/binary"
+	"errors"
+	"math/bits"
+)
 
 // maxNodeSize is that of a node with 64 four-byte entries.
 const maxNodeSize = runMapSize + 4<<stride
 
-// A heap hands out the memory of wide nodes. What is freed stays untouched
-// until reclaim, because lookups on the old version may still be reading it.
+// A heap hands out the memory of wide nodes.
 type heap struct {
-	memory  []byte // replaced, never resized in place, when it is full
-	end     int    // all from here on has never been used
-	free    [maxNodeSize/nodeAlign + 1][]uint32
-	retired []block
-	err     error
+	memory []byte // replaced, never resized in place, when it is full
+	end    int    // all from here on has never been used
+	free   [maxNodeSize/nodeAlign + 1][]uint32
+	fresh  []block // handed out in this step, neighbours merged
+	mark   int     // the end before this step
+	err    error
 }
 
 type block struct{ offset, size uint32 }
@@ -20,6 +24,16 @@ type block struct{ offset, size uint32 }
 func roundUp(size int) int { return (size + nodeAlign - 1) / nodeAlign * nodeAlign }
 
 func (h *heap) allocate(size int) (offset int) {
+	offset = h.find(size)
+	if last := len(h.fresh) - 1; last >= 0 && int(h.fresh[last].offset+h.fresh[last].size) == offset {
+		h.fresh[last].size += uint32(size)
+	} else {
+		h.fresh = append(h.fresh, block{uint32(offset), uint32(size)})
+	}
+	return offset
+}
+
+func (h *heap) find(size int) (offset int) {
 	if offset, found := h.reuse(size); found {
 		return offset
 	}
@@ -55,13 +69,11 @@ func (h *heap) reuse(size int) (offset int, found bool) {
 	return 0, false
 }
 
-func (h *heap) retire(offset, size int) {
-	h.retired = append(h.retired, block{uint32(offset), uint32(size)})
-}
-
-func (h *heap) reclaim() {
-	for _, b := range h.retired {
-		h.free[b.size/nodeAlign] = append(h.free[b.size/nodeAlign], b.offset)
+// release frees the node that pointer names, unless undo has cut it off.
+func (h *heap) release(pointer uint32) {
+	if offset := pointer & offsetMask; int(offset) < h.end {
+		runs := bits.OnesCount64(binary.LittleEndian.Uint64(h.memory[offset:]))
+		class := nodeSize(runs, int(pointer&widthMask)) / nodeAlign
+		h.free[class] = append(h.free[class], offset)
 	}
-	h.retired = nil
 }

@@ -15,28 +15,47 @@ func newTop(directBits uint) top {
 	return top{make([]byte, 4<<directBits), make([]byte, 4<<coverBits), directBits, coverBits}
 }
 
-// A span is a range of slots in a direct or cover table that a patch rewrote.
+// A topTable names one of the four: a family, plus coverTable for its cover table.
+type topTable uint8
+
+const coverTable topTable = 2
+
+func (t topTable) family() fib.Family { return fib.Family(t % coverTable) }
+func (t topTable) isCover() bool      { return t >= coverTable }
+
+// A span is a range of slots in a direct or cover table.
 type span struct {
-	family      fib.Family
-	cover       bool
+	table       topTable
 	slot, count uint32
-	old         source // what they held before
+}
+
+// A slotChange is a span that a patch rewrote.
+type slotChange struct {
+	span
+	old, next source
+}
+
+// whole returns all of t: its cover table, then its direct table.
+func (t *top) whole(family fib.Family) []span {
+	return []span{{topTable(family) + coverTable, 0, 1 << t.coverBits}, {topTable(family), 0, 1 << t.directBits}}
 }
 
 func (t *top) bytesOf(s span) []byte {
 	table := t.direct
-	if s.cover {
+	if s.table.isCover() {
 		table = t.cover
 	}
-	return table[4*s.slot : 4*(s.slot+s.count)]
+	return table[entrySize*s.slot : entrySize*(s.slot+s.count)]
 }
+
+func (w *wide) bytesOf(s span) []byte { return w.tops[s.table.family()].bytesOf(s) }
 
 // patchTop rewrites the slots of t in which the DAG at root differs from the one
 // at oldRoot, and compiles whatever they newly lead to. It releases nothing.
 func (c *compiler) patchTop(t *top, family fib.Family, oldRoot, root pdag.Node) {
-	cover := span{family: family, cover: true, count: 1 << t.coverBits}
-	c.patchSlots(t, cover, sourceOf(c.oldDAG, oldRoot, 0), sourceOf(c.dag, root, 0))
-	c.patchDirect(t, span{family: family, count: 1 << t.directBits}, oldRoot, root)
+	tables := t.whole(family)
+	c.patchSlots(t, tables[0], sourceOf(c.oldDAG, oldRoot, 0), sourceOf(c.dag, root, 0))
+	c.patchDirect(t, tables[1], oldRoot, root)
 }
 
 // patchDirect descends past the levels whose labels are in the cover table.
@@ -56,7 +75,7 @@ func (c *compiler) patchDirect(t *top, slots span, old, next pdag.Node) {
 }
 
 func (c *compiler) patchSlots(t *top, slots span, old, next source) {
-	if slots.cover && slots.count == 1 {
+	if slots.table.isCover() && slots.count == 1 {
 		old.node, next.node = 0, 0
 	}
 	if old == next {
@@ -74,8 +93,9 @@ func (c *compiler) patchSlots(t *top, slots span, old, next source) {
 	for table := t.bytesOf(slots); len(table) > 0; table = table[4:] {
 		binary.LittleEndian.PutUint32(table, entry)
 	}
-	slots.old = old
-	c.spans = append(c.spans, slots)
+	if c.oldDAG != c.dag { // a first load is never undone, and is mirrored whole
+		c.slots = append(c.slots, slotChange{slots, old, next})
+	}
 }
 
 func (s span) halve() (low, high span) {
