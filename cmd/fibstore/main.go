@@ -52,7 +52,7 @@ func (a *app) root() *cobra.Command {
 		title    string
 		commands []*cobra.Command
 	}{
-		{"Run", []*cobra.Command{a.demo(), a.serve(), a.card()}},
+		{"Run", []*cobra.Command{a.demo(), a.serve(), a.card(), a.fpm()}},
 		{"Change", []*cobra.Command{a.importFile(), a.apply(), a.route(), a.group()}},
 		{"Read", []*cobra.Command{a.routes(), a.lookup(), a.export(), a.build(), a.stats()}},
 		{"History", []*cobra.Command{a.log(), a.show(), a.diff(), a.blame(), a.watch(), a.rollback(), a.revert(), a.confirm(), a.tag(), a.pin(), a.unpin(), a.prune(), a.retention()}},
