@@ -92,7 +92,7 @@ func (s *store) apply(table string, edits []fib.Edit) (result client.Result) {
 // gateway that depends on round.
 func redirect(routes []fib.Edit, count, round int) []fib.Edit {
 	const gateways = 1000
-	action, _ := fib.Forward(fib.NextHop{Gateway: netip.AddrFrom4([4]byte{198, 18, byte(round % gateways >> 8), byte(round % gateways)})})
+	action, _ := fib.Forward(fib.NextHop{Gateway: netip.AddrFrom4([4]byte{100, 127, byte(round % gateways >> 8), byte(round % gateways)})})
 	edits := make([]fib.Edit, min(count, len(routes)))
 	for i := range edits {
 		edits[i] = fib.Edit{Prefix: routes[(round*7919+i*(len(routes)/len(edits)))%len(routes)].Prefix, Action: action}

@@ -35,7 +35,7 @@ func (c *changer) next() fib.Edit {
 	const stride, gateways = 7919, 32
 	n := c.count.Add(1)
 	lap := byte(n / uint32(len(c.routes)))
-	action, _ := fib.Forward(fib.NextHop{Gateway: netip.AddrFrom4([4]byte{198, 18, lap, byte(n % gateways)})})
+	action, _ := fib.Forward(fib.NextHop{Gateway: netip.AddrFrom4([4]byte{100, 127, lap, byte(n % gateways)})})
 	return fib.Edit{Prefix: c.routes[uint64(n)*stride%uint64(len(c.routes))].Prefix, Action: action}
 }
 

@@ -113,6 +113,7 @@ func (s *session) run(ctx, touch context.Context) error {
 		case <-changed:
 		case <-ready:
 			err = s.send(s.sending)
+			ticks.Reset(heartbeat)
 		case report := <-reports:
 			s.take(report)
 		case <-ticks.C:

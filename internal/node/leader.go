@@ -113,7 +113,10 @@ func (n *Node) finish(ctx context.Context, future raft.Future) error {
 	defer stop()
 	ctx, cancel := context.WithTimeout(ctx, applyTimeout)
 	defer cancel()
-	err := await(ctx, future)
+	return n.coded(await(ctx, future))
+}
+
+func (n *Node) coded(err error) error {
 	if errors.Is(err, raft.ErrLeadershipTransferInProgress) {
 		n.transferSince.CompareAndSwap(nil, new(time.Now()))
 		if since := n.transferSince.Load(); since != nil && time.Since(*since) > transferLimit {

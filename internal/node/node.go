@@ -45,6 +45,8 @@ type Config struct {
 	Log      *slog.Logger
 	// SnapshotEntries, unless zero, overrides how long the Raft log may grow.
 	SnapshotEntries uint64
+	// UploadExpiry, unless zero, overrides the constant of that name.
+	UploadExpiry time.Duration
 }
 
 // A Node is one member of a cluster. It is safe for concurrent use.
@@ -63,11 +65,12 @@ type Node struct {
 	workers sync.WaitGroup
 
 	// admitted is false while a node with no data must not vote.
-	admitted atomic.Bool
-	reign    period // of one leader, or of none
-	touch    period // of being in touch with the cluster
-	reads    readQueue
-	proposed *semaphore.Weighted // bytes
+	admitted  atomic.Bool
+	reign     period // of one leader, or of none
+	touch     period // of being in touch with the cluster
+	reads     readQueue
+	proposed  *semaphore.Weighted // bytes
+	proposals chan *proposal
 
 	initializing, reconfiguring sync.Mutex
 	transferSince               atomic.Pointer[time.Time]
@@ -89,7 +92,7 @@ func Open(config Config) (*Node, error) {
 	}
 	n := &Node{folder: f, config: config, log: config.Log, http: transport.NewClient(config.TLS), proposed: semaphore.NewWeighted(maxProposedBytes)}
 	n.ctx, n.fail = context.WithCancelCause(context.Background())
-	n.reads.wake = make(chan struct{}, 1)
+	n.reads.wake, n.proposals = make(chan struct{}, 1), make(chan *proposal, maxProposedBytes/proposalOverhead)
 	n.reign.begin(n.ctx)
 	if err := n.start(); err != nil {
 		n.fail(err)
@@ -98,6 +101,7 @@ func Open(config Config) (*Node, error) {
 	for _, work := range []func(){n.watchLeader, n.settle, n.serveReads, n.keepInTouch, n.flush, n.trimLog, n.lead, n.compareReplicas} {
 		n.workers.Go(work)
 	}
+	go n.submit()
 	return n, nil
 }
 
@@ -110,7 +114,7 @@ func (n *Node) start() (err error) {
 	settings.LocalID, settings.Logger = raft.ServerID(n.ID()), n.raftLogger()
 	// A slightly longer timeout at first lets hurry shorten it.
 	settings.HeartbeatTimeout, settings.ElectionTimeout, settings.LeaderLeaseTimeout = electionTimeout+1, electionTimeout+1, electionTimeout
-	settings.CommitTimeout, settings.BatchApplyCh, settings.MaxAppendEntries = commitTimeout, true, 128
+	settings.CommitTimeout, settings.BatchApplyCh, settings.MaxAppendEntries = commitTimeout, true, entriesPerAppend
 	settings.SnapshotThreshold, settings.SnapshotInterval = 1<<63, 24*time.Hour // trimLog decides
 	settings.NoSnapshotRestoreOnStart, settings.ShutdownOnRemove = true, false
 	carrier := newCarrier(n, settings.Logger)

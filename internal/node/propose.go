@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"connectrpc.com/connect"
+	"github.com/hashicorp/raft"
 
 	"github.com/fibstore/fibstore/internal/peerapi"
 	"github.com/fibstore/fibstore/raftfsm"
@@ -18,6 +19,7 @@ const (
 	maxProposedBytes = 64 << 20
 	// proposalOverhead stands for what a command holds besides its bytes.
 	proposalOverhead = 8 << 10
+	entriesPerAppend = 128
 )
 
 var errBusy = unavailable(fmt.Errorf("the leader is busy: the limit on writes in progress is %d MiB", maxProposedBytes>>20))
@@ -57,17 +59,63 @@ func (n *Node) replicate(ctx context.Context, command *raftfsm.Command) (raftfsm
 			return nil, errBusy
 		}
 	}
-	defer n.proposed.Release(weight)
 	command.Time = time.Now()
-	future := n.raft.Apply(command.Encode(), leaderPatience)
-	// A caller that leaves must not free its share while Raft still holds the command.
-	if err := n.finish(context.WithoutCancel(ctx), future); err != nil {
-		return nil, err
+	p := &proposal{entry: command.Encode(), weight: weight, done: make(chan struct{})}
+	n.proposals <- p // the weights leave room for it
+	select {
+	case <-p.done:
+		return p.outcome, p.err
+	case <-ctx.Done():
+		return nil, unknownOutcome(ctx.Err())
+	case <-n.ctx.Done():
+		return nil, unknownOutcome(errStopping)
+	case <-time.After(applyTimeout):
+		return nil, unknownOutcome(context.DeadlineExceeded)
 	}
-	if fault, failed := future.Response().(error); failed {
+}
+
+type proposal struct {
+	entry   []byte
+	weight  int64
+	future  raft.ApplyFuture
+	done    chan struct{}
+	outcome raftfsm.Outcome
+	err     error
+}
+
+// submit hands Raft one burst of commands at a time. Those that come meanwhile
+// make up the next, and share its fsyncs and messages. Close does not wait for
+// submit, since Raft abandons some futures when it shuts down.
+func (n *Node) submit() {
+	for burst := make([]*proposal, 0, entriesPerAppend); ; burst = burst[:0] {
+		select {
+		case p := <-n.proposals:
+			burst = append(burst, p)
+		case <-n.ctx.Done():
+			return
+		}
+		for len(n.proposals) > 0 && len(burst) < cap(burst) {
+			burst = append(burst, <-n.proposals)
+		}
+		for _, p := range burst {
+			p.future = n.raft.Apply(p.entry, leaderPatience)
+		}
+		for _, p := range burst {
+			if p.err = n.coded(p.future.Error()); p.err == nil {
+				p.outcome, p.err = outcomeOf(p.future.Response())
+			}
+			n.proposed.Release(p.weight)
+			close(p.done)
+		}
+		clear(burst)
+	}
+}
+
+func outcomeOf(response any) (raftfsm.Outcome, error) {
+	if fault, failed := response.(error); failed {
 		return nil, unknownOutcome(fault)
 	}
-	return future.Response().(raftfsm.Outcome), nil
+	return response.(raftfsm.Outcome), nil
 }
 
 // initialize makes the command that names the cluster its first.

@@ -17,15 +17,16 @@ const DefaultSnapshotEntries = 1 << 16
 // little to replay, and seldom enough that many commits share a transaction.
 func (n *Node) flush() {
 	const (
-		checkEvery = 100 * time.Millisecond
-		maxAge     = time.Second
-		maxChanges = 1 << 17
+		checkEvery = 250 * time.Millisecond
+		maxAge     = 5 * time.Second
+		maxChanges = 1 << 18
 	)
-	for last := time.Now(); pause(n.ctx, checkEvery); {
-		err := n.Machine.Err()
-		if err == nil && (time.Since(last) >= maxAge || n.Machine.Unflushed() >= maxChanges) {
+	for last, seen := time.Now(), uint64(0); pause(n.ctx, checkEvery); {
+		err, applied := n.Machine.Err(), n.Machine.Applied()
+		if lull := applied == seen; err == nil && (lull || time.Since(last) >= maxAge || n.Machine.Unflushed() >= maxChanges) {
 			err, last = n.Machine.Flush(), time.Now()
 		}
+		seen = applied
 		if err != nil {
 			n.fail(adviseOnDamage(err))
 		}
