@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -16,8 +17,8 @@ import (
 func (a *app) apply() *cobra.Command {
 	command := &cobra.Command{
 		Use: "apply FILE", Short: "Apply change lines as one version, or one for every N", Args: cobra.ExactArgs(1),
-		Long:    "A change line is 'add ROUTE', 'replace ROUTE', 'del PREFIX', 'group set NAME NEXTHOPS' or 'group del NAME'.\nThe whole file is checked before anything is written.",
-		Example: "  fibstore apply changes.txt -m 'move to the new uplink'\n  fibstore apply updates.txt.gz --batch 1000",
+		Long:    "A change line is 'add ROUTE', 'replace ROUTE', 'del PREFIX', 'group set NAME NEXTHOPS' or 'group del NAME'.\nBGP updates, as MRT or from bgpdump -m, make a version for each second in which they came.\nThe whole file is checked before anything is written.",
+		Example: "  fibstore apply changes.txt -m 'move to the new uplink'\n  fibstore apply updates.txt.gz --batch 1000\n  fibstore apply updates.mrt.gz --peer AS64500",
 	}
 	in, barrier := a.addInput(command), addBarrier(command)
 	batch := command.Flags().Int("batch", 0, "make a version for every `N` changes")
@@ -31,16 +32,27 @@ func (a *app) apply() *cobra.Command {
 		}
 		w.Barrier = barrier()
 		defer endProgress(w.showProgress(len(file.Edits)))
-		if *batch > 0 && *batch < len(file.Edits) && w.DryRun == nil {
-			return w.applyBatches(interruptible(ctx), table, file, *batch)
+		if steps := w.divide(file, *batch); len(steps) > 1 && w.DryRun == nil {
+			return w.applyBatches(interruptible(ctx), table, file, steps)
 		}
 		result, err := table.Apply(interruptible(ctx), file.Edits, w.Write)
 		return result, file.Locate(err, 0)
 	})
 }
 
+// divide says which of a file's edits make each version, if they are to make several.
+func (w *writer) divide(file *routefile.File, batch int) (steps []routefile.Step) {
+	if batch == 0 && w.ConfirmWithin == 0 {
+		return file.Steps
+	}
+	for done := 0; batch > 0 && done < len(file.Edits); done += batch {
+		steps = append(steps, routefile.Step{End: done + min(batch, len(file.Edits)-done)})
+	}
+	return steps
+}
+
 // applyBatches returns the last result, with the counts of all.
-func (w *writer) applyBatches(ctx context.Context, table client.Table, file *routefile.File, size int) (total client.Result, err error) {
+func (w *writer) applyBatches(ctx context.Context, table client.Table, file *routefile.File, steps []routefile.Step) (total client.Result, err error) {
 	if w.ConfirmWithin != 0 {
 		return total, misuse("--confirm-within guards one version, and --batch makes many")
 	}
@@ -49,11 +61,15 @@ func (w *writer) applyBatches(ctx context.Context, table client.Table, file *rou
 	}
 	each := w.Write
 	each.Progress, each.WaitCards = nil, 0
-	for done := 0; done < len(file.Edits); done += size {
-		if done+size >= len(file.Edits) {
+	done := 0
+	for _, step := range steps {
+		if step.End == len(file.Edits) {
 			each.WaitCards = w.WaitCards
 		}
-		result, err := table.Apply(ctx, file.Edits[done:min(done+size, len(file.Edits))], each)
+		if w.Message == "" && !step.Time.IsZero() {
+			each.Message = "BGP updates of " + step.Time.Format(time.RFC3339)
+		}
+		result, err := table.Apply(ctx, file.Edits[done:step.End], each)
 		if err != nil && !errors.Is(err, client.ErrCardsBehind) {
 			if done > 0 {
 				return total, fmt.Errorf("%w\nthe first %d changes are applied, up to version %d", file.Locate(err, done), done, total.Version)
@@ -70,6 +86,7 @@ func (w *writer) applyBatches(ctx context.Context, table client.Table, file *rou
 		if each.IfVersion != nil { // nobody else may write in between, either
 			each.IfVersion = &result.Version
 		}
+		done = step.End
 		w.Progress(done)
 	}
 	return total, nil

@@ -2,69 +2,71 @@ package routefile
 
 import (
 	"fmt"
-	"io"
 	"strings"
 
 	"github.com/fibstore/fibstore/fib"
 )
 
-// ReadChanges reads change lines, and keeps their order.
-func ReadChanges(r io.Reader, options Options) (*File, error) {
-	var parser parser
-	f, p := read(r, options, parser.parseChange)
-	if err := p.err(); err != nil {
-		return nil, err
-	}
-	return f, nil
-}
-
 // ParseChange reads one change line that stands in no file.
 func ParseChange(text string) (fib.Edit, error) {
-	edit, err := new(parser).parseChange(strings.TrimSpace(text))
-	if err == nil && edit.Group == "" && !edit.Prefix.IsValid() {
-		err = errAmbiguousDefault
+	s, err := new(parser).parseChange(strings.TrimRightFunc(strings.TrimSpace(text), isSeparator))
+	switch {
+	case err != nil:
+		return fib.Edit{}, err
+	case s.unsupported != "":
+		return fib.Edit{}, fmt.Errorf("%q cannot be held in a table", s.unsupported)
+	case s.table != "":
+		return fib.Edit{}, errOtherTable(s.table)
+	case s.group == "" && !s.prefix.IsValid():
+		return fib.Edit{}, errAmbiguousDefault
+	case s.op == fib.Delete:
+		return fib.Edit{Op: s.op, Prefix: s.prefix, Group: s.group}, nil
 	}
-	return edit, err
+	return fib.Edit{Op: s.op, Prefix: s.prefix, Group: s.group, Action: s.action}, nil
 }
 
-func (p *parser) parseChange(text string) (fib.Edit, error) {
+func (p *parser) parseChange(text string) (s statement, err error) {
 	verb, rest := cutWord(text)
-	if verb == "route" {
+	if keyword(verb) == "route" {
 		verb, rest = cutWord(rest)
 	}
-	switch verb {
-	case "add", "replace":
-		r, err := p.parseRoute(rest)
-		edit := fib.Edit{Op: fib.Replace, Prefix: r.prefix, Action: r.action}
-		if verb == "add" {
-			edit.Op = fib.Add
-		}
-		return edit, err
+	switch keyword(verb) {
+	case "add":
+		return p.parseAnnotatedRoute(rest)
+	case "replace":
+		s, err = p.parseAnnotatedRoute(rest)
+		s.op = fib.Replace
+		return s, err
 	case "del", "delete":
 		return p.parseDelete(rest)
 	case "group":
 		return p.parseGroupChange(rest)
+	case annotation:
+		return p.parseAnnotatedGroup(rest)
 	}
-	return fib.Edit{}, fmt.Errorf("a change starts with add, replace, del or group, not %.80q; use import for a file of routes", verb)
+	return s, fmt.Errorf("a change starts with add, replace, del or group, not %.80q; use import for a file of routes", verb)
 }
 
 // parseDelete takes a prefix, or a whole route of which only the prefix counts.
-func (p *parser) parseDelete(text string) (fib.Edit, error) {
-	r, err := p.parsePartialRoute(text)
+func (p *parser) parseDelete(text string) (statement, error) {
+	s, err := p.parsePartialRoute(text)
+	if s.op = fib.Delete; err != nil || !s.twoColumn {
+		return s, err
+	}
 	// A lone second word must be a gateway that cannot be taken for a second host route.
-	if _, destination, rest := cutDestination(text); err == nil && r.twoColumn && (!r.knowsFamily || !strings.Contains(destination, "/")) {
+	if _, destination, rest := cutDestination(text); !s.knowsFamily || !strings.Contains(destination, "/") {
 		err = fmt.Errorf("unexpected %.80q after the prefix; del takes one prefix", rest)
 	}
-	return fib.Edit{Op: fib.Delete, Prefix: r.prefix}, err
+	return s, err
 }
 
-func (p *parser) parseGroupChange(text string) (fib.Edit, error) {
-	switch verb, rest := cutWord(text); verb {
+func (p *parser) parseGroupChange(text string) (statement, error) {
+	switch verb, rest := cutWord(text); keyword(verb) {
 	case "set":
 		return p.parseGroup(rest)
 	case "del", "delete":
-		return fib.Edit{Op: fib.Delete, Group: rest}, fib.CheckName("group", rest)
+		return statement{op: fib.Delete, target: &target{group: strings.Clone(rest)}}, fib.CheckName("group", rest)
 	default:
-		return fib.Edit{}, fmt.Errorf(`"group" is followed by set or del, not %.80q`, verb)
+		return statement{}, fmt.Errorf(`"group" is followed by set or del, not %.80q`, verb)
 	}
 }

@@ -1,15 +1,16 @@
+// Package routefile reads and writes the route files and change files that
+// people have.
 package routefile
 
 import (
 	"errors"
 	"fmt"
 	"io"
+	"time"
 
 	"github.com/fibstore/fibstore/fib"
+	"github.com/fibstore/fibstore/internal/routefile/replay"
 )
-
-// maxStatements bounds the memory that one file can take.
-const maxStatements = 2 * fib.MaxRoutes
 
 // Options say how to read a file.
 type Options struct {
@@ -17,6 +18,18 @@ type Options struct {
 	Name string
 	// SkipUnsupported counts and leaves out routes that a table cannot hold.
 	SkipUnsupported bool
+	// Format, if empty, is told from the content.
+	Format Format
+	// Peer picks a BGP dump's view by address or AS. The default has the most routes.
+	Peer string
+	// SourceTable picks one kernel table from a dump of several. The default is main.
+	SourceTable string
+}
+
+// Check reports an option that is wrong whatever the file holds.
+func (o Options) Check() error {
+	_, err := replay.ParseChoice(o.Peer)
+	return err
 }
 
 // A File is a route file or a change file, read whole and found sound.
@@ -26,8 +39,21 @@ type File struct {
 	Shadowed  int // routes left out for another with a lower metric or an earlier line
 	Skipped   int // unsupported routes left out
 
+	// Format is the one that it was read as.
+	Format Format
+	// Notes tell the user what was chosen, and Warnings what they may not have meant.
+	Notes, Warnings []string
+	// Steps divide a file of BGP updates by the second in which they came.
+	Steps []Step
+
 	name  string
-	lines []int32 // of each edit
+	lines []uint32 // of each edit, if the format has lines
+}
+
+// A Step is the edits after those of the step before, up to End.
+type Step struct {
+	Time time.Time
+	End  int
 }
 
 // Locate puts the file and the line before an error that blames one edit. The
@@ -40,58 +66,13 @@ func (f *File) Locate(err error, first int) error {
 	return err
 }
 
-// read gathers the edits that parse makes of each statement.
-func read(r io.Reader, options Options, parse func(text string) (fib.Edit, error)) (*File, *problems) {
-	f, p := &File{name: options.Name}, &problems{name: options.Name}
-	eachStatement(r, p, func(line int, text string) error {
-		if len(f.Edits) >= maxStatements {
-			return fmt.Errorf("the file has more than the limit of %d routes and changes", maxStatements)
-		}
-		edit, err := parse(text)
-		switch {
-		case err == nil:
-			f.Edits, f.lines = appendDoubling(f.Edits, edit), appendDoubling(f.lines, int32(line))
-		case options.SkipUnsupported && errors.Is(err, errUnsupported):
-			f.Skipped++
-			return nil
-		}
-		return err
-	})
-	if len(p.list) == 0 {
-		f.resolveDefaults(p)
-	}
-	return f, p
+// ReadTable reads a table in any format. The result has one edit for each group
+// and each prefix, groups first, in the order in which tables list them.
+func ReadTable(r io.Reader, options Options) (*File, error) {
+	return (&reader{Options: options}).read(r)
 }
 
-// appendDoubling copies a large slice far less often than append would.
-func appendDoubling[T any](list []T, item T) []T {
-	if len(list) == cap(list) {
-		list = append(make([]T, 0, 2*len(list)+64), list...)
-	}
-	return append(list, item)
-}
-
-var errAmbiguousDefault = errors.New(`"default" could be IPv4 or IPv6 here; write 0.0.0.0/0 or ::/0`)
-
-// resolveDefaults gives a "default" with no gateway the family of the rest of the file.
-func (f *File) resolveDefaults(p *problems) {
-	var seen [2]bool
-	var open []int
-	for i, edit := range f.Edits {
-		if edit.Prefix.IsValid() {
-			seen[fib.FamilyOf(edit.Prefix.Addr())] = true
-		} else if edit.Group == "" {
-			open = append(open, i)
-		}
-	}
-	for _, i := range open {
-		switch {
-		case seen[fib.IPv4] == seen[fib.IPv6]:
-			p.add(int(f.lines[i]), errAmbiguousDefault)
-		case seen[fib.IPv4]:
-			f.Edits[i].Prefix = defaultRoute(fib.IPv4)
-		default:
-			f.Edits[i].Prefix = defaultRoute(fib.IPv6)
-		}
-	}
+// ReadChanges reads change lines or BGP updates, and keeps their order.
+func ReadChanges(r io.Reader, options Options) (*File, error) {
+	return (&reader{Options: options, changes: true}).read(r)
 }

@@ -1,7 +1,6 @@
 package routefile
 
 import (
-	"bufio"
 	"bytes"
 	"errors"
 	"fmt"
@@ -9,119 +8,106 @@ import (
 	"strings"
 )
 
-const (
-	maxLine   = 64 << 10
-	maxErrors = 10
-)
+const maxLine = 64 << 10
 
 var errLineTooLong = fmt.Errorf("the line is longer than the limit of %d KiB", maxLine>>10)
 
-// problems gathers a file's errors, so that one run reports several.
-type problems struct {
-	name string
-	list []error
+// A lineReader hands out lines, which end at LF, CRLF or a lone CR. While the
+// caller parses one block of them, another core unpacks the next.
+type lineReader struct {
+	block      // what is left of the current one
+	number int // of the last line given
+	ahead  chan block
+	stop   chan struct{}
 }
 
-func (p *problems) add(line int, err error) {
-	if !p.full() {
-		p.list = append(p.list, fmt.Errorf("%s:%d: %w", p.name, line, err))
-	}
+// A block is whole lines that end in LF, and then perhaps the reason why no more come.
+type block struct {
+	lines string
+	err   error
 }
 
-func (p *problems) full() bool { return len(p.list) >= maxErrors }
-
-func (p *problems) err() error {
-	if p.full() {
-		return errors.Join(append(p.list, fmt.Errorf("%s: stopped after %d errors", p.name, maxErrors))...)
-	}
-	return errors.Join(p.list...)
-}
-
-// eachStatement calls handle for every line with comments removed and
-// continuations joined, and notes in p the errors that it returns.
-func eachStatement(raw io.Reader, p *problems, handle func(line int, text string) error) {
-	input, done, err := decode(raw)
-	if err != nil {
-		p.add(1, describeReadError(err))
-		return
-	}
-	defer done()
-
-	var pending string
-	var pendingLine, line int
-	flush := func() {
-		if pending != "" {
-			if err := handle(pendingLine, pending); err != nil {
-				p.add(pendingLine, err)
-			}
-		}
-	}
-	scanner := bufio.NewScanner(input)
-	scanner.Buffer(make([]byte, readBuffer), readBuffer)
-	scanner.Split(splitLines)
-	for continued := false; !p.full() && scanner.Scan() && scanner.Err() == nil; {
-		line++
-		text, continues := cleanLine(scanner.Bytes())
-		switch {
-		case len(scanner.Bytes()) > maxLine || continued && len(pending)+len(text) > maxLine:
-			p.add(line, errLineTooLong)
-			return
-		case text == "":
-		case pending != "" && (continued || strings.HasPrefix(text, "nexthop") || strings.HasPrefix(text, "nh_info")):
-			if pending += " " + text; len(pending) > maxLine {
-				p.add(pendingLine, errLineTooLong)
+// newLineReader starts reading. The caller must call close.
+func newLineReader(r io.Reader) *lineReader {
+	l := &lineReader{ahead: make(chan block, 4), stop: make(chan struct{})}
+	go func() {
+		defer close(l.ahead)
+		buffer := make([]byte, 0, readBuffer)
+		for b := (block{}); b.err == nil; {
+			b, buffer = readBlock(r, buffer)
+			select {
+			case <-l.stop:
 				return
+			default:
+				l.ahead <- b
 			}
-		default:
-			flush()
-			pending, pendingLine = text, line
 		}
-		continued = continues
-	}
-	if err := scanner.Err(); err != nil {
-		p.add(line+1, describeReadError(err))
-		return
-	}
-	flush()
+	}()
+	return l
 }
 
-// cleanLine drops the comment and a spreadsheet's quotes and empty rows, and
-// reports whether a backslash ended the line.
-func cleanLine(line []byte) (text string, continues bool) {
-	line, _, _ = bytes.Cut(line, []byte("#"))
-	if quotes := bytes.Count(line, []byte(`"`)); quotes > 0 && quotes%2 == 0 {
-		line = bytes.ReplaceAll(line, []byte(`"`), []byte(" "))
+// close returns when the input is no longer being read.
+func (l *lineReader) close() {
+	close(l.stop)
+	for range l.ahead { // unblocks the sender
 	}
-	text, continues = strings.CutSuffix(string(bytes.TrimSpace(line)), `\`)
-	return strings.TrimRightFunc(text, isSeparator), continues
 }
 
-func describeReadError(err error) error {
-	switch {
-	case errors.Is(err, bufio.ErrTooLong):
-		return errLineTooLong
-	case errors.Is(err, io.ErrUnexpectedEOF):
-		return errors.New("the compressed file is cut short; copy or download it again")
+func (l *lineReader) next() (line string, ok bool) {
+	for l.lines == "" {
+		if l.err != nil {
+			return "", false
+		}
+		l.block = <-l.ahead
 	}
-	return fmt.Errorf("cannot read the file: %w", err)
+	end := strings.IndexByte(l.lines, '\n')
+	if end > maxLine {
+		l.block = block{err: errLineTooLong}
+		return "", false
+	}
+	line, l.lines = l.lines[:end], l.lines[end+1:]
+	l.number++
+	return line, true
 }
 
-// splitLines ends a line at LF, CRLF or a lone CR.
-func splitLines(data []byte, atEOF bool) (advance int, line []byte, err error) {
-	for i, c := range data {
-		switch {
-		case c > '\r':
-		case c == '\n':
-			return i + 1, data[:i], nil
-		case c != '\r':
-		case i+1 < len(data) && data[i+1] == '\n':
-			return i + 2, data[:i], nil
-		case i+1 < len(data) || atEOF:
-			return i + 1, data[:i], nil
+// readBlock reads once. Buffer and rest hold the start of a line.
+func readBlock(r io.Reader, buffer []byte) (b block, rest []byte) {
+	if len(buffer) > maxLine+1 {
+		return block{err: errLineTooLong}, nil
+	}
+	n, err := r.Read(buffer[len(buffer):cap(buffer)])
+	data := buffer[:len(buffer)+n]
+	if errors.Is(err, io.EOF) && len(data) > 0 && data[len(data)-1] != '\n' {
+		data = append(data, '\n')
+	}
+	// A CR at the very end may be half of a CRLF.
+	from := max(len(buffer)-1, 0)
+	end := bytes.LastIndexAny(bytes.TrimSuffix(data[from:], []byte("\r")), "\r\n")
+	if end < 0 {
+		return block{err: err}, data
+	}
+	b = block{normalize(string(data[:from+end+1])), err}
+	return b, append(data[:0], data[from+end+1:]...)
+}
+
+// normalize leaves only LF as a line end, and drops the byte-order marks of files
+// that were joined, and the end-of-file mark of DOS.
+func normalize(lines string) string {
+	for _, pair := range [...][2]string{{"\r\n", "\n"}, {"\r", "\n"}, {"\n\ufeff", "\n"}, {"\x1a\n", "\n"}} {
+		if strings.Contains(lines, strings.Trim(pair[0], "\n")) {
+			lines = strings.ReplaceAll(lines, pair[0], pair[1])
 		}
 	}
-	if atEOF && len(data) > 0 {
-		return len(data), data, nil
+	return strings.TrimPrefix(lines, "\ufeff")
+}
+
+// ended notes why the lines ran out, and reports whether the file simply ended.
+func (r *reader) ended(lines *lineReader) bool {
+	if r.stopped() {
+		return false
 	}
-	return 0, nil, nil
+	if !errors.Is(lines.err, io.EOF) {
+		r.fail(lines.number+1, describeReadError(lines.err))
+	}
+	return errors.Is(lines.err, io.EOF)
 }

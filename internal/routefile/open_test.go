@@ -62,7 +62,7 @@ func TestUnreadableInputIsNamed(t *testing.T) {
 	checkRefused(t, readTable, "\n"+strings.Repeat("#", 64<<10+1), tooLong)
 	checkRefused(t, readTable, "\n"+strings.Repeat("#", 1<<20), tooLong)
 	checkRefused(t, readTable, "\n::/0\n"+strings.Repeat("nexthop dev e\n", 5000), tooLong)
-	checkRefused(t, readTable, "\xfd7zXZ\x00", "f:1: cannot read the file: it is an xz or zip file")
+	checkRefused(t, readTable, "\xfd7zXZ\x00", "f:1: cannot read the file: it is an xz file")
 }
 
 func TestLinesAreCountedAcrossReads(t *testing.T) {

@@ -1,27 +1,39 @@
 package routefile
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"net/netip"
 	"strings"
 	"unicode"
+	"unicode/utf8"
 
 	"github.com/fibstore/fibstore/fib"
 )
 
-// A route is one parsed line. A default route whose line does not give away its
-// family has no prefix yet.
-type route struct {
+// A statement is one parsed route, group or change. A default route whose line
+// does not give away its family has no prefix yet.
+type statement struct {
+	// In a table, op is Add unless the line is to replace an earlier one.
+	op     fib.Op
 	prefix netip.Prefix
-	target
+	// joins is set for a row of columns: its repeats make a multipath route.
+	joins bool
+	*target
 }
 
-// A target is all of a route line but its destination.
+// A target is all of a route line but its destination. Statements share it.
 type target struct {
-	action    fib.Action
-	metric    uint32
-	twoColumn bool
+	action      fib.Action
+	group       string // that the statement defines or deletes
+	table       string // the kernel's, as kernelTable names it
+	unsupported string // a word that steers packets in a way that a table cannot hold
+	metric      uint32
+	index       uint32 // in entries.targets, once it is there
+	weight      uint16 // of a lone next hop
+	twoColumn   bool
+	hasPref     bool
 	// family is that which a "default" on this line has, if the line tells.
 	family      fib.Family
 	knowsFamily bool
@@ -37,26 +49,45 @@ func (t *target) suggestFamily(family fib.Family) {
 // A parser remembers the targets that it has read, since a table repeats a few
 // of them a million times.
 type parser struct {
-	targets map[string]target
+	targets    map[string]*target
+	remembered int // bytes
+	// annotatedGroups are those that comments in ip -batch lines have defined.
+	annotatedGroups map[string]fib.Action
 }
 
-const maxRememberedTargets = 1 << 17
+const maxRemembered = 32 << 20
 
 func isSeparator(c rune) bool { return c == ',' || c == ';' || unicode.IsSpace(c) }
 
+// cutWord takes text with no separator at its end.
 func cutWord(text string) (word, rest string) {
-	end := strings.IndexFunc(text, isSeparator)
-	if end < 0 {
-		return text, ""
+	for i := range len(text) {
+		if c := text[i]; c <= ',' || c == ';' || c >= utf8.RuneSelf { // else it is no separator, nor part of one
+			if end := strings.IndexFunc(text[i:], isSeparator); end >= 0 {
+				return text[:i+end], strings.TrimLeftFunc(text[i+end:], isSeparator)
+			}
+			break
+		}
 	}
-	return text[:end], strings.TrimFunc(text[end:], isSeparator)
+	return text, ""
+}
+
+// keyword returns word in lower case, quickly if it is an address.
+func keyword(word string) string {
+	if word == "" || word[0] <= ':' {
+		return word
+	}
+	return strings.ToLower(word)
 }
 
 // cutDestination splits a route line. routeType is a word such as "blackhole"
 // that came before the destination.
 func cutDestination(text string) (routeType, destination, rest string) {
 	destination, rest = cutWord(text)
-	if _, isType := routeTypes[destination]; isType {
+	if destination == "" || destination[0] <= ':' {
+		return "", destination, rest
+	}
+	if _, isType := routeTypes[keyword(destination)]; isType {
 		routeType = destination
 		destination, rest = cutWord(rest)
 	}
@@ -64,90 +95,127 @@ func cutDestination(text string) (routeType, destination, rest string) {
 }
 
 func parseDestination(text string) (netip.Prefix, error) {
-	switch text {
-	case "default":
+	switch {
+	case strings.EqualFold(text, "default"):
 		return netip.Prefix{}, nil
-	case "":
+	case text == "":
 		return netip.Prefix{}, errors.New("the prefix is missing")
 	}
-	return fib.ParsePrefix(text)
+	prefix, err := fib.ParsePrefix(text)
+	if err != nil {
+		if address, mask, _ := strings.Cut(text, "/"); strings.Count(mask, ".") == 3 {
+			return joinPrefix(address, mask)
+		}
+	}
+	return prefix, err
 }
 
-func (p *parser) parseRoute(text string) (route, error) {
-	r, err := p.parsePartialRoute(text)
-	if err == nil && r.action.IsZero() {
+func (p *parser) parseRoute(text string) (statement, error) {
+	s, err := p.parsePartialRoute(text)
+	if err == nil && s.action.IsZero() && s.unsupported == "" {
 		err = errNoAction
 	}
-	return r, err
+	return s, err
 }
 
 // parsePartialRoute lets the action be missing.
-func (p *parser) parsePartialRoute(text string) (r route, err error) {
+func (p *parser) parsePartialRoute(text string) (s statement, err error) {
 	routeType, destination, rest := cutDestination(text)
-	if r.prefix, err = parseDestination(destination); err != nil {
-		return r, err
+	if s.prefix, err = parseDestination(destination); err != nil {
+		return s, err
 	}
 	if routeType != "" {
-		rest = routeType + " " + rest
+		rest = strings.TrimSpace(routeType + " " + rest)
 	}
-	if r.target, err = p.parseTarget(rest); err != nil {
-		return r, err
+	s.target, err = p.parseTarget(rest)
+	if s.prefix.IsSingleIP() && !strings.Contains(destination, "/") && (err != nil || s.twoColumn) {
+		err = cmp.Or(checkHostRoute(text, destination, rest), err)
 	}
-	if !r.prefix.IsValid() && r.knowsFamily {
-		r.prefix = defaultRoute(r.family)
+	if err != nil {
+		return s, err
 	}
-	if r.twoColumn && !strings.Contains(destination, "/") {
-		return r, checkNotSplit(destination, rest)
-	}
-	return r, nil
+	s.op, s.joins = fib.Add, s.twoColumn
+	s.placeDefault()
+	return s, nil
 }
 
-func defaultRoute(family fib.Family) netip.Prefix {
-	if family == fib.IPv4 {
-		return netip.PrefixFrom(netip.IPv4Unspecified(), 0)
+// placeDefault gives "default" its prefix, if the line tells the family.
+func (s *statement) placeDefault() {
+	switch {
+	case s.prefix.IsValid() || !s.knowsFamily:
+	case s.family == fib.IPv4:
+		s.prefix = netip.PrefixFrom(netip.IPv4Unspecified(), 0)
+	default:
+		s.prefix = netip.PrefixFrom(netip.IPv6Unspecified(), 0)
 	}
-	return netip.PrefixFrom(netip.IPv6Unspecified(), 0)
 }
 
-func (p *parser) parseTarget(text string) (t target, err error) {
-	if t, known := p.targets[text]; known {
+func (p *parser) parseTarget(text string) (*target, error) {
+	if t := p.targets[text]; t != nil {
 		return t, nil
 	}
+	text = strings.Clone(text) // or what is kept of it would pin a whole block of the file
 	words := strings.FieldsFunc(text, func(c rune) bool { return c == '\\' || isSeparator(c) })
+	var t target
+	var err error
 	if len(words) == 1 && !isKeyword(words[0]) {
 		t, err = parseSecondColumn(words[0])
 	} else {
 		t, err = parseAttributes(words)
 	}
 	if err != nil {
-		return t, err
+		return nil, err
 	}
 	for _, hop := range t.action.NextHops() {
 		if hop.Gateway.IsValid() {
 			t.suggestFamily(fib.FamilyOf(hop.Gateway))
 		}
 	}
-	if p.targets == nil || len(p.targets) >= maxRememberedTargets {
-		p.targets = map[string]target{}
+	const overhead = 128
+	if p.remembered += len(text) + overhead; p.targets == nil || p.remembered > maxRemembered {
+		p.targets, p.remembered = map[string]*target{}, 0
 	}
-	p.targets[text] = t
-	return t, nil
+	p.targets[text] = &t
+	return &t, nil
 }
 
 // parseGroup reads "NAME NEXTHOPS".
-func (p *parser) parseGroup(text string) (fib.Edit, error) {
+func (p *parser) parseGroup(text string) (statement, error) {
 	name, hops := cutWord(text)
 	if err := fib.CheckName("group", name); err != nil {
-		return fib.Edit{}, err
+		return statement{}, err
 	}
 	t, err := p.parseTarget(hops)
+	if err == nil && t.unsupported != "" {
+		err = fmt.Errorf("%q cannot be held in a group", t.unsupported)
+	}
 	if err != nil {
-		return fib.Edit{}, fmt.Errorf("group %s: %w", name, err)
+		return statement{}, fmt.Errorf("group %s: %w", name, err)
 	}
 	// A bare device would let "group del core" define a group named del.
 	if t.twoColumn && !t.knowsFamily {
-		return fib.Edit{}, fmt.Errorf("group %s: %.80q is no next hop; give via GATEWAY or dev DEVICE", name, hops)
+		return statement{}, fmt.Errorf("group %s: %.80q is no next hop; give via GATEWAY or dev DEVICE", name, hops)
 	}
-	edit := fib.Edit{Group: name, Action: t.action}
-	return edit, edit.Check()
+	return statement{target: &target{group: strings.Clone(name), action: t.action}}, fib.Edit{Group: name, Action: t.action}.Check()
+}
+
+// parseTableLine reads a line of route text, two columns, or ip -batch.
+func (p *parser) parseTableLine(text string) (statement, error) {
+	if text[0] <= ':' && text[0] != '#' {
+		return p.parseRoute(text)
+	}
+	word, rest := cutWord(text)
+	switch keyword(word) {
+	case "group":
+		return p.parseGroup(rest)
+	case "route", annotation:
+		s, err := p.parseChange(text)
+		if err == nil && s.op == fib.Delete {
+			err = errors.New("a table has nothing to delete; use apply for a file of changes")
+		}
+		return s, err
+	case "add", "replace", "del", "delete":
+		return statement{}, fmt.Errorf("%q starts a change line; use apply for a file of changes", word)
+	}
+	return p.parseRoute(text)
 }

@@ -140,7 +140,6 @@ func TestUnsupportedRoutesAreRefusedOrCounted(t *testing.T) {
 		"::/0 from 2001:db8::/32 dev e":   `"from"`,
 		"10.0.0.0/8 encap mpls 100 dev e": `"encap"`,
 		"throw 10.0.0.0/8":                `"throw"`,
-		"10.0.0.0/8 dev e table 100":      `a route of kernel table "100"`,
 	} {
 		input := "::1 e\n::1 f\n::2 dev e\n::2 dev f\n::2 dev g\n" + line
 		checkRefused(t, readTable, input, "f:6: "+what+" cannot be held in a table; --skip-unsupported")
@@ -158,9 +157,9 @@ func TestRealDumps(t *testing.T) {
 		"lab-ip-6-route":                   {8, 1, 0},
 		"lab-ip-d-route":                   {14, 1, 1},
 		"lab-ip-route":                     {14, 1, 1},
-		"lab-ip-route-table-all":           {22, 2, 20},
+		"lab-ip-route-table-all":           {22, 2, 1},
 		"ntc-ip-route-linkdown":            {4, 0, 0},
-		"suzieq-dual-bgp-exit02-table-all": {18, 5, 74},
+		"suzieq-dual-bgp-exit02-table-all": {18, 5, 0},
 	} {
 		text := fibtest.Must(os.ReadFile(fibtest.SharedFile(t, "iproute2/"+name+".txt")))
 		f, err := routefile.ReadTable(strings.NewReader(string(text)), routefile.Options{Name: name, SkipUnsupported: true})
