@@ -7,6 +7,7 @@ import (
 	"cmp"
 	"context"
 	"crypto/tls"
+	"encoding/hex"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -73,8 +74,11 @@ type Agent struct {
 // stored there live. A damaged one is logged and set aside.
 func Open(ctx context.Context, config Config) (*Agent, error) {
 	config.Table, config.Log = cmp.Or(config.Table, fib.DefaultTable), cmp.Or(config.Log, slog.Default())
-	if err := config.check(); err != nil {
+	if err := config.Check(); err != nil {
 		return nil, err
+	}
+	if config.Dataplane == nil {
+		return nil, errors.New("a card needs a data plane")
 	}
 	if err := os.MkdirAll(config.StateDir, 0o700); err != nil {
 		return nil, err
@@ -98,11 +102,15 @@ func Open(ctx context.Context, config Config) (*Agent, error) {
 	return a, nil
 }
 
-func (c Config) check() error {
-	if c.StateDir == "" || len(c.Servers) == 0 || c.Dataplane == nil {
-		return errors.New("a card needs a state folder, a server and a data plane")
+// Check is the part of Open's checks that can come before a data plane is opened.
+func (c Config) Check() error {
+	if c.StateDir == "" || len(c.Servers) == 0 {
+		return errors.New("a card needs a state folder and a server")
 	}
-	err := errors.Join(fib.CheckName("card", c.Name), fib.CheckName("table", c.Table))
+	err := errors.Join(fib.CheckName("card", c.Name), fib.CheckName("table", cmp.Or(c.Table, fib.DefaultTable)))
+	if adopted, _ := hex.DecodeString(c.Adopt); c.Adopt != "" && (len(adopted) != len(id{}) || id(adopted).String() != c.Adopt) {
+		err = errors.Join(err, fmt.Errorf("the cluster to adopt, %.80q, must be an id as 'fibstore status' prints it", c.Adopt))
+	}
 	for _, address := range c.Servers {
 		err = errors.Join(err, transport.CheckAddress(address))
 	}

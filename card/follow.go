@@ -44,7 +44,7 @@ func (a *Agent) Run(ctx context.Context) {
 			a.complain(fmt.Errorf("no node to follow: %w", errors.Join(failures...)))
 			failures = nil
 		}
-		if turn == len(servers)-1 {
+		if turn == len(servers)-1 && !s.lingered {
 			pause(ctx, roundPause/2+rand.N(roundPause))
 		}
 	}
@@ -64,6 +64,8 @@ type session struct {
 	stream    *connect.BidiStreamForClientSimple[api.FollowRequest, api.FollowResponse]
 	watchdog  *time.Timer
 	following bool
+	// lingered is set if the session has already spaced the attempts out.
+	lingered bool
 }
 
 func (s *session) run(ctx context.Context) (err error) {
@@ -91,7 +93,7 @@ func (s *session) run(ctx context.Context) (err error) {
 }
 
 func (s *session) follow(ctx context.Context) error {
-	from, err := s.greet(ctx)
+	from, err := s.greet()
 	if err != nil {
 		return err
 	}
@@ -118,7 +120,7 @@ func (s *session) follow(ctx context.Context) error {
 }
 
 // greet returns the card's position as the node's cluster counts it.
-func (s *session) greet(ctx context.Context) (position, error) {
+func (s *session) greet() (position, error) {
 	hello := s.report()
 	hello.Hello = &api.FollowRequest_Hello{
 		Name: s.config.Name, Table: s.config.Table, Address: s.config.Address, Dataplane: s.config.Dataplane.Name(), Format: blob.FormatVersion,
@@ -135,16 +137,11 @@ func (s *session) greet(ctx context.Context) (position, error) {
 		return position{}, errors.New("the node did not name its cluster")
 	}
 	from, err := s.position.admit(id(welcome.Cluster), id(welcome.Epoch), s.config.Adopt)
-	if err == nil && welcome.TableMissing && s.live != nil {
-		err = fmt.Errorf("the cluster has no table %s; the card keeps what it has", s.config.Table)
-	}
 	if err != nil {
-		refusal := s.report()
-		refusal.Error = err.Error()
-		if s.watchdog.Stop(); s.stream.Send(refusal) == nil {
-			pause(ctx, time.Second) // long enough for `fibstore cards` to show it
-		}
-		return from, err
+		return from, s.refuse(err, len(s.config.Servers) == 1)
+	}
+	if welcome.TableMissing && s.position.version != 0 {
+		return from, s.refuse(fmt.Errorf("the cluster has no table %s; the card keeps what it has", s.config.Table), false)
 	}
 	s.following = true
 	s.config.Log.Info("following", "node", welcome.Node, "server", s.server, "table", s.config.Table)
@@ -152,6 +149,20 @@ func (s *session) greet(ctx context.Context) (position, error) {
 	defer s.mu.Unlock()
 	s.status.Server, s.status.Error, s.tableMissing = s.server, s.refusal, welcome.TableMissing
 	return from, nil
+}
+
+// refuse stays on the node, so that `fibstore cards` shows the reason: for one
+// heartbeat, or for good if there is nothing else to try.
+func (s *session) refuse(reason error, stay bool) error {
+	report := s.report()
+	if report.Error = reason.Error(); stay {
+		s.complain(reason)
+	}
+	for err, start := s.send(report), time.Now(); err == nil && !s.lingered; {
+		_, err = s.receive()
+		s.lingered = !stay && time.Since(start) > roundPause
+	}
+	return reason
 }
 
 func (s *session) send(report *api.FollowRequest) error {

@@ -46,6 +46,10 @@ func (a *Agent) advance(ctx context.Context, from position, update *api.FollowRe
 		return err
 	}
 	if err := a.goLive(ctx, next, dag); err != nil {
+		if a.live == nil { // going back would leave the next start with no table at all
+			a.position = next
+			return err
+		}
 		undoErr := a.state.rewrite(a.position, a.live)
 		a.wantBlob = undoErr != nil // a delta would be stored on the wrong base
 		return errors.Join(err, undoErr)

@@ -40,7 +40,8 @@ type Options struct {
 	// TLS, unless nil, must hold a client certificate, whose name is then the author.
 	TLS    *tls.Config
 	Author string
-	// Timeout is how long a call is retried once it has failed: 15 s if zero.
+	// Timeout is how long a call is retried once it has failed. If zero, that is
+	// 15 s, or 2 s while no node has ever answered.
 	Timeout time.Duration
 }
 
@@ -57,6 +58,7 @@ type server struct {
 	address string
 	store   api.StoreClient
 	cluster api.ClusterClient
+	writes  api.StoreClient
 }
 
 // New checks the options. It connects to nothing until the first call.
@@ -64,7 +66,6 @@ func New(options Options) (*Client, error) {
 	if options.Servers = slices.Clone(options.Servers); len(options.Servers) == 0 {
 		options.Servers = []string{DefaultServer}
 	}
-	options.Timeout = cmp.Or(options.Timeout, defaultTimeout)
 	c := &Client{options: options, http: transport.NewClient(options.TLS)}
 	for _, address := range options.Servers {
 		if err := transport.CheckAddress(address); err != nil {
@@ -72,7 +73,8 @@ func New(options Options) (*Client, error) {
 		}
 		url := c.http.URL(address)
 		c.servers = append(c.servers, server{address,
-			api.NewStoreClient(c.http, url, transport.Options()), api.NewClusterClient(c.http, url, transport.Options())})
+			api.NewStoreClient(c.http, url, transport.Options()), api.NewClusterClient(c.http, url, transport.Options()),
+			api.NewStoreClient(c.http.Unary(), url, transport.Options())})
 	}
 	return c, nil
 }
@@ -137,9 +139,9 @@ func (c *Client) try(ctx context.Context, attempt func(server) error) error {
 
 func (c *Client) patience() time.Duration {
 	if c.heard.Load() {
-		return c.options.Timeout
+		return cmp.Or(c.options.Timeout, defaultTimeout)
 	}
-	return min(c.options.Timeout, strangerTimeout)
+	return cmp.Or(c.options.Timeout, strangerTimeout)
 }
 
 func (c *Client) unavailable(failures []error) error {

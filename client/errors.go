@@ -62,7 +62,13 @@ func retryable(err error) bool {
 	case connect.CodePermissionDenied, connect.CodeUnauthenticated, connect.CodeUnimplemented:
 		return false
 	}
-	return !connect.IsWireError(err)
+	return !connect.IsWireError(err) && !unencodable(err)
+}
+
+// unencodable is true of a request that never left, since some text in it is not UTF-8.
+func unencodable(err error) bool {
+	var cause interface{ InvalidUTF8() bool }
+	return errors.As(err, &cause)
 }
 
 // mayHaveApplied is false for the failures that are sure to have changed nothing.
@@ -74,6 +80,9 @@ func mayHaveApplied(err error) bool {
 }
 
 func refusal(err error) error {
+	if unencodable(err) {
+		return kindedError{ErrInvalid, "messages, names and versions must be UTF-8"}
+	}
 	coded, ok := errors.AsType[*connect.Error](err)
 	if !ok {
 		return err

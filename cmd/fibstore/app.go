@@ -36,7 +36,7 @@ func (a *app) addFlags(root *cobra.Command) {
 	flags.StringVar(&a.tableName, "table", fib.DefaultTable, "the table's `NAME`")
 	flags.BoolVar(&a.json, "json", false, "print JSON")
 	flags.BoolVar(&a.stale, "stale", false, "read from the node asked, with no quorum")
-	flags.Var((*duration)(&a.timeout), "timeout", "how long to retry while the cluster is unavailable (default 15s)")
+	flags.Var((*duration)(&a.timeout), "timeout", "how long to retry while the cluster is unavailable (default 15s, or 2s if no node answers at all)")
 	flags.StringVar(&a.tls.CA, "tls-ca", "", "the CA's certificate `FILE` (default $FIBSTORE_TLS_CA)")
 	flags.StringVar(&a.tls.Cert, "tls-cert", "", "one's own certificate `FILE` (default $FIBSTORE_TLS_CERT)")
 	flags.StringVar(&a.tls.Key, "tls-key", "", "its key `FILE` (default $FIBSTORE_TLS_KEY)")
@@ -90,6 +90,9 @@ func (a *app) dial(role pki.Role) (*client.Client, error) {
 	}
 	if err := fib.CheckName("table", a.tableName); err != nil {
 		return nil, usageError{err}
+	}
+	if len(a.servers()) == 0 { // the default may be another cluster than the one meant
+		return nil, misuse("--server names no node")
 	}
 	author := cmp.Or(a.author, os.Getenv("FIBSTORE_AUTHOR"), login())
 	c, err := client.New(client.Options{Servers: a.servers(), TLS: credentials.Client(role), Author: author, Timeout: a.timeout})

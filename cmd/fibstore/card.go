@@ -45,10 +45,14 @@ func (a *app) card() *cobra.Command {
 		if !known {
 			return misuse("--dataplane must be one of: %s", names)
 		}
+		config.Table, config.Servers = a.tableName, a.servers()
+		if err := config.Check(); err != nil {
+			return usageError{err}
+		}
 		if err := d.start(); err != nil {
 			return err
 		}
-		config.Table, config.Servers, config.Log = a.tableName, a.servers(), d.log
+		config.Log = d.log
 		return d.runCard(interruptible(ctx), config, open)
 	})
 }

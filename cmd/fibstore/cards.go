@@ -42,7 +42,7 @@ func (a *app) sayCards(cards []client.Card) {
 	for _, card := range cards {
 		var states []string
 		if !card.Connected {
-			states = append(states, "GONE since "+when(card.Seen))
+			states = append(states, "GONE since "+roughlyWhen(card.Seen))
 		}
 		if card.Error != "" {
 			states = append(states, "ERROR: "+card.Error)

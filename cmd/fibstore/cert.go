@@ -43,6 +43,9 @@ func (a *app) certIssue() *cobra.Command {
 	command.Flags().BoolVar(&request.Renew, "renew", false, "replace the files if they exist")
 	return a.verb(require(command, "role"), func(_ context.Context, args []string) error {
 		request.Name = args[0]
+		if err := request.Check(); err != nil {
+			return usageError{err}
+		}
 		return a.reportCert(pki.Issue(*dir, request))
 	})
 }

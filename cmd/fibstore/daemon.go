@@ -43,6 +43,9 @@ func (d *daemon) start() (err error) {
 }
 
 func (d *daemon) listener() (net.Listener, error) {
+	if _, _, err := net.SplitHostPort(d.listen); err != nil {
+		return nil, misuse("--listen %.80q must be HOST:PORT", d.listen)
+	}
 	listener, err := transport.Listen(d.listen, d.insecure || d.credentials != nil)
 	if errors.Is(err, transport.ErrExposed) {
 		return nil, usageError{err}

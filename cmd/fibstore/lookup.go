@@ -2,6 +2,7 @@ package main
 
 import (
 	"bufio"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -12,6 +13,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -20,6 +22,7 @@ import (
 	"github.com/fibstore/fibstore/client"
 	"github.com/fibstore/fibstore/fib"
 	"github.com/fibstore/fibstore/internal/pki"
+	"github.com/fibstore/fibstore/internal/transport"
 )
 
 // A resolver answers a batch of addresses.
@@ -88,9 +91,20 @@ func (a *app) clusterResolver(at string, explain bool) (resolver, error) {
 }
 
 func (a *app) cardResolver(address string) (resolver, error) {
+	const startUp, retryEvery = 2 * time.Second, 25 * time.Millisecond
+	if err := transport.CheckAddress(address); err != nil {
+		return nil, misuse("--card: %w", err)
+	}
 	c, err := a.dial(pki.Card)
 	return func(ctx context.Context, addrs []netip.Addr) ([]client.Answer, error) {
+		deadline := time.Now().Add(cmp.Or(a.timeout, startUp))
 		_, actions, err := c.LookupOnCard(ctx, address, addrs)
+		for errors.Is(err, client.ErrUnavailable) { // it may be starting
+			if time.Sleep(retryEvery); time.Now().After(deadline) {
+				return nil, errors.New(err.Error()) // advice about the cluster would mislead
+			}
+			_, actions, err = c.LookupOnCard(ctx, address, addrs)
+		}
 		answers := make([]client.Answer, len(actions))
 		for i, action := range actions {
 			answers[i].Action = action

@@ -88,7 +88,10 @@ func (a *app) columns(heading string, rows [][]any) {
 	}
 }
 
-func when(t time.Time) string { return t.UTC().Format("2006-01-02T15:04:05.000Z") }
+// when keeps every digit, so that a version's time, given back, names that version and not the one before.
+func when(t time.Time) string { return t.UTC().Format("2006-01-02T15:04:05.000000000Z") }
+
+func roughlyWhen(t time.Time) string { return t.UTC().Format(time.RFC3339) }
 
 func spell(d time.Duration) string {
 	const day = 24 * time.Hour

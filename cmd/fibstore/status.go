@@ -55,7 +55,7 @@ func tableState(t client.TableStatus) string {
 		states = append(states, fmt.Sprintf("PINNED at version %d: cards do not follow the head", t.Pinned))
 	}
 	if t.Unconfirmed != 0 {
-		states = append(states, fmt.Sprintf("UNCONFIRMED: version %d is reverted at %s", t.Unconfirmed, when(t.ConfirmBy)))
+		states = append(states, fmt.Sprintf("UNCONFIRMED: version %d is reverted at %s", t.Unconfirmed, roughlyWhen(t.ConfirmBy)))
 	}
 	return cmp.Or(strings.Join(states, "; "), "ok")
 }

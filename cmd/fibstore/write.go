@@ -80,7 +80,7 @@ func (w *writer) reportResult(result client.Result) {
 		w.warn("table %s is pinned at version %d: the cards will not see this write until 'fibstore unpin'", w.tableName, result.Pinned)
 	}
 	if !result.ConfirmBy.IsZero() && w.DryRun == nil {
-		w.note("version %d is reverted at %s unless you run 'fibstore confirm'", result.Version, when(result.ConfirmBy))
+		w.note("version %d is reverted at %s unless you run 'fibstore confirm'", result.Version, roughlyWhen(result.ConfirmBy))
 	}
 	if len(result.SilentNodes) > 0 {
 		w.warn("no answer from %s: any cards there were not waited for", strings.Join(result.SilentNodes, ", "))

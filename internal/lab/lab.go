@@ -11,6 +11,7 @@ import (
 	"net"
 	"path/filepath"
 	"slices"
+	"sync"
 	"time"
 
 	"github.com/fibstore/fibstore/card"
@@ -194,12 +195,15 @@ func (c *Card) Stop() error {
 }
 
 // Close stops everything, and leaves the folder.
-func (l *Lab) Close() (err error) {
-	for _, c := range l.Cards {
-		err = errors.Join(err, c.Stop())
+func (l *Lab) Close() error {
+	failures := make([]error, len(l.Cards)+len(l.Nodes))
+	var all sync.WaitGroup
+	for i, c := range l.Cards {
+		all.Go(func() { failures[i] = c.Stop() })
 	}
-	for _, n := range l.Nodes {
-		err = errors.Join(err, n.Stop())
+	for i, n := range l.Nodes {
+		all.Go(func() { failures[len(l.Cards)+i] = n.Stop() })
 	}
-	return err
+	all.Wait()
+	return errors.Join(failures...)
 }

@@ -55,6 +55,9 @@ func (c Config) Check() error {
 	if c.ID != "" {
 		err = fib.CheckName("node", c.ID)
 	}
+	if c.Address != "" {
+		err = errors.Join(err, transport.CheckAddress(c.Address))
+	}
 	for _, address := range c.Join {
 		err = errors.Join(err, transport.CheckAddress(address))
 	}

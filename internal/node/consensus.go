@@ -88,7 +88,15 @@ func (c consensus) ChangeMember(ctx context.Context, request *api.ChangeMemberRe
 
 // ChangeMember has the leader carry out an operator's request.
 func (n *Node) ChangeMember(ctx context.Context, request *api.ChangeMemberRequest) (*api.ChangeMemberResponse, error) {
-	return onLeader(ctx, n, request, false, peerapi.ConsensusClient.ChangeMember)
+	before := n.Leader().ID
+	response, err := onLeader(ctx, n, request, false, peerapi.ConsensusClient.ChangeMember)
+	// A transfer that succeeds cuts short the call that asked for it, and a retry would make another.
+	if request.Change == api.ChangeMemberRequest_TRANSFER && connect.CodeOf(err) == connect.CodeDeadlineExceeded && n.Sync(ctx) == nil {
+		if now := n.Leader().ID; now == request.Id || request.Id == "" && now != before {
+			return &api.ChangeMemberResponse{}, nil
+		}
+	}
+	return response, err
 }
 
 func refuse(code connect.Code, format string, args ...any) error {

@@ -1,16 +1,15 @@
 package node
 
 import (
+	"cmp"
 	"time"
 
+	"github.com/fibstore/fibstore/internal/pki"
 	"github.com/fibstore/fibstore/raftfsm"
 )
 
 // UploadExpiry is how long staged pieces wait for the next one.
 const UploadExpiry = 10 * time.Minute
-
-// systemAuthor signs what the cluster does by itself.
-const systemAuthor = "fibstore"
 
 // lead does, while this node is the leader, all that depends on a clock. Each
 // decision goes through the log, so that all replicas make the same.
@@ -55,7 +54,7 @@ func (n *Node) trim(name string, now time.Time) {
 }
 
 func (n *Node) expireUploads(now time.Time) {
-	for _, upload := range n.Machine.UploadsIdleSince(now.Add(-UploadExpiry)) {
+	for _, upload := range n.Machine.UploadsIdleSince(now.Add(-cmp.Or(n.config.UploadExpiry, UploadExpiry))) {
 		n.log.Info("dropping an abandoned upload", "upload", upload)
 		n.decree(raftfsm.Command{Kind: raftfsm.Discard, Upload: upload})
 	}
@@ -63,7 +62,7 @@ func (n *Node) expireUploads(now time.Time) {
 
 // decree leaves a failure to the next round, or to the next leader.
 func (n *Node) decree(command raftfsm.Command) {
-	command.Author = systemAuthor
+	command.Author = pki.SystemName
 	outcome, err := n.proposeHere(n.ctx, &command)
 	if err != nil {
 		return

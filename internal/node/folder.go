@@ -5,7 +5,9 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"strings"
 	"sync"
+	"syscall"
 
 	"github.com/hashicorp/go-hclog"
 	"github.com/hashicorp/raft"
@@ -56,6 +58,11 @@ func openFolder(dir string) (f *folder, err error) {
 func adviseOnDamage(err error) error {
 	if errors.Is(err, fib.ErrDamaged) {
 		return fmt.Errorf("%w; move the data folder away, and start the node again to copy the other members' data, or restore a backup", err)
+	}
+	for _, errno := range []syscall.Errno{syscall.ENOSPC, syscall.EDQUOT, syscall.EFBIG, syscall.EIO} {
+		if err != nil && strings.Contains(err.Error(), errno.Error()) { // bbolt keeps only the text
+			return fmt.Errorf("%w; nothing acknowledged is lost: make room or mend the disk, and start the node again", err)
+		}
 	}
 	return err
 }

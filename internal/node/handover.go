@@ -1,6 +1,7 @@
 package node
 
 import (
+	"cmp"
 	"context"
 	"slices"
 
@@ -32,7 +33,7 @@ func (n *Node) transfer(ctx context.Context, heir Member, members []Member) erro
 		pause(n.reign.context(), commitTimeout)
 	}
 	if n.Leader().ID != heir.ID {
-		return refuse(connect.CodeUnavailable, "node %s did not take over: %v", heir.ID, err)
+		return refuse(connect.CodeUnavailable, "node %s did not take over: %v", heir.ID, cmp.Or(err, errNotLeader))
 	}
 	return nil
 }
@@ -55,6 +56,8 @@ func (n *Node) HandOver() {
 	if members := n.Members(); n.IsLeader() && len(voters(members)) > 1 && n.ctx.Err() == nil {
 		if err := n.transfer(n.ctx, Member{}, members); err != nil {
 			n.log.Warn("stopping without a handover", "error", err)
+		} else {
+			n.log.Info("handed the leadership over", "leader", n.Leader().ID)
 		}
 	}
 }

@@ -15,7 +15,6 @@ import (
 	"github.com/fibstore/fibstore/internal/durable"
 	"github.com/fibstore/fibstore/raftfsm"
 	"github.com/fibstore/fibstore/snapshot"
-	"github.com/fibstore/fibstore/wal"
 )
 
 // Restore makes the data folder of a new cluster's first node from a backup,
@@ -62,12 +61,29 @@ func Recover(ctx context.Context, dir string) ([]raftfsm.State, error) {
 	if err == nil {
 		err = raftfsm.Rebirth(state, newID())
 	}
-	for _, name := range []string{raftFile, snapshotsDir, recoveryMark} {
-		if err == nil {
-			err = errors.Join(os.RemoveAll(filepath.Join(dir, name)), durable.SyncDir(dir))
-		}
+	if err == nil {
+		err = resetRaft(dir, mark)
 	}
 	return tables, err
+}
+
+// resetRaft leaves nothing of the old cluster but the node's id, which the mark holds.
+func resetRaft(dir, mark string) error {
+	id, err := os.ReadFile(mark)
+	if err != nil {
+		return err
+	}
+	if err := errors.Join(os.RemoveAll(filepath.Join(dir, raftFile)), os.RemoveAll(filepath.Join(dir, snapshotsDir))); err != nil {
+		return err
+	}
+	f := &folder{dir: dir}
+	if f.logs, err = openLogStore(filepath.Join(dir, raftFile), false); err != nil {
+		return err
+	}
+	if err := errors.Join(f.changeSelf(func(me *self) { me.id = string(id) }), f.close()); err != nil {
+		return err
+	}
+	return errors.Join(os.Remove(mark), durable.SyncDir(dir))
 }
 
 func checkIsFolder(dir string) error {
@@ -99,7 +115,10 @@ func replayAndMark(dir, mark string) (err error) {
 	if err = errors.Join(err, f.Machine.Flush()); err != nil {
 		return err
 	}
-	return durable.WriteFile(mark, 0o600, func(io.Writer) error { return nil })
+	return durable.WriteFile(mark, 0o600, func(w io.Writer) error {
+		_, err := io.WriteString(w, f.ID())
+		return err
+	})
 }
 
 // foundOnSnapshot starts Raft's history with a snapshot instead of a first
@@ -118,64 +137,4 @@ func (n *Node) foundOnSnapshot() error {
 		return errors.Join(err, sink.Cancel())
 	}
 	return sink.Close()
-}
-
-// VerifyFolder checks a stopped node's database, Raft log and snapshots, and changes nothing.
-func VerifyFolder(ctx context.Context, dir string) ([]raftfsm.State, error) {
-	if err := checkIsFolder(dir); err != nil {
-		return nil, err
-	}
-	tables, err := raftfsm.VerifyFile(ctx, filepath.Join(dir, stateFile))
-	if err != nil {
-		return nil, err
-	}
-	return tables, errors.Join(verifyLog(filepath.Join(dir, raftFile)), verifySnapshots(filepath.Join(dir, snapshotsDir)))
-}
-
-func verifyLog(path string) error {
-	logs, err := openLogStore(path, true)
-	if errors.Is(err, fs.ErrNotExist) { // restored, and not yet started
-		return nil
-	} else if err != nil {
-		return err
-	}
-	defer logs.Close()
-	_, selfErr := logs.readSelf()
-	_, _, err = logs.check()
-	return errors.Join(selfErr, err)
-}
-
-func verifySnapshots(dir string) (failures error) {
-	entries, _ := os.ReadDir(dir) // a node need have none
-	for _, entry := range entries {
-		if filepath.Ext(entry.Name()) == ".tmp" {
-			continue
-		}
-		path := filepath.Join(dir, entry.Name(), "state.bin")
-		file, err := os.Open(path)
-		if err == nil {
-			err = errors.Join(snapshot.Check(file), file.Close())
-		}
-		if err != nil {
-			failures = errors.Join(failures, fmt.Errorf("%s: %w", path, err))
-		}
-	}
-	return failures
-}
-
-// StoredVersion reads one version from a stopped node's database.
-func StoredVersion(dir, table string, number uint64) (version fib.Version, err error) {
-	db, err := wal.OpenReadOnly(filepath.Join(dir, stateFile))
-	if err != nil {
-		return version, err
-	}
-	defer db.Close()
-	err = db.Read(func(tx *wal.Tx) error {
-		var stored bool
-		if version, stored = tx.Version(table, number); !stored && number != 0 {
-			return fmt.Errorf("%s does not hold version %d of table %s", dir, number, table)
-		}
-		return nil
-	})
-	return version, err
 }

@@ -120,6 +120,8 @@ func (n *Node) claimFolder() error {
 		return err
 	case me.diverged != "":
 		return adviseOnDamage(fmt.Errorf("%s is %w: %s", n.dir, fib.ErrDamaged, me.diverged))
+	case !blank && me.id == "":
+		return adviseOnDamage(fmt.Errorf("%s is %w: it has a snapshot, and has lost its %s", n.dir, fib.ErrDamaged, raftFile))
 	case !blank && n.config.ID != "" && n.config.ID != me.id:
 		return fmt.Errorf("%s is the data folder of node %s, not %s", n.dir, me.id, n.config.ID)
 	case restored && len(n.config.Peers)+len(n.config.Join) > 0:

@@ -23,7 +23,11 @@ import (
 	"github.com/fibstore/fibstore/internal/durable"
 )
 
-const authorityName = "ca"
+const (
+	authorityName = "ca"
+	// SystemName signs what the cluster does by itself.
+	SystemName = "fibstore"
+)
 
 func filesOf(dir, name string) Files {
 	return Files{filepath.Join(dir, authorityName+".crt"), filepath.Join(dir, name+".crt"), filepath.Join(dir, name+".key")}
@@ -70,6 +74,12 @@ func Issue(dir string, request Request) (Files, error) {
 	return files, files.write(template, request.ValidFor, &authority)
 }
 
+// Check refuses a request that no authority would sign.
+func (r Request) Check() error {
+	_, err := r.template()
+	return err
+}
+
 func (r Request) template() (*x509.Certificate, error) {
 	odd := func(c rune) bool {
 		return !unicode.IsLetter(c) && !unicode.IsDigit(c) && !strings.ContainsRune("._-@", c)
@@ -78,6 +88,8 @@ func (r Request) template() (*x509.Certificate, error) {
 	switch {
 	case r.Name == "" || len(r.Name) > 64 || r.Name[0] == '.' || strings.ContainsFunc(r.Name, odd) || strings.EqualFold(r.Name, authorityName):
 		return nil, fmt.Errorf("name %.80q must be 1 to 64 letters, digits and ._-@, and not %q", r.Name, authorityName)
+	case r.Name == SystemName:
+		return nil, fmt.Errorf("name %q is the author of what the cluster does by itself", r.Name)
 	case !slices.Contains(Roles, r.Role):
 		return nil, fmt.Errorf("role %.80q must be one of %v", r.Role, Roles)
 	case !serves && len(r.Hosts) > 0:

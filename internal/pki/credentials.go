@@ -109,11 +109,23 @@ func (c *Credentials) Client(server Role) *tls.Config {
 	}
 	return &tls.Config{
 		MinVersion:           tls.VersionTLS13,
-		GetClientCertificate: func(*tls.CertificateRequestInfo) (*tls.Certificate, error) { return &c.fresh().cert, nil },
+		GetClientCertificate: func(asked *tls.CertificateRequestInfo) (*tls.Certificate, error) { return c.fresh().offer(asked) },
 		// The standard check cannot follow a CA file that changes, so verifyServer does all of it.
 		InsecureSkipVerify: true,
 		VerifyConnection:   func(state tls.ConnectionState) error { return c.fresh().verifyServer(state, server) },
 	}
+}
+
+// offer foresees the server's refusal. In TLS 1.3 that would come only after the
+// request has gone, and leave a write's outcome in doubt.
+func (m *material) offer(asked *tls.CertificateRequestInfo) (*tls.Certificate, error) {
+	if err := checkExpiry(m.cert.Leaf); err != nil {
+		return nil, err
+	}
+	if err := asked.SupportsCertificate(&m.cert); err != nil {
+		return nil, fmt.Errorf("the server does not accept the certificate of %q: %w", m.identity.Name, err)
+	}
+	return &m.cert, nil
 }
 
 func (m *material) verifyServer(state tls.ConnectionState, role Role) error {

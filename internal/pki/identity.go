@@ -91,8 +91,15 @@ func authenticate(chains [][]*x509.Certificate) (Identity, error) {
 	if len(chains) == 0 {
 		return Identity{}, errors.New("a client certificate is needed; give --tls-cert and --tls-key")
 	}
-	if cert := chains[0][0]; time.Now().After(cert.NotAfter) { // a connection can outlive it
-		return Identity{}, fmt.Errorf("the certificate of %.80q expired on %s", cert.Subject.CommonName, cert.NotAfter.Format(time.RFC3339))
+	if err := checkExpiry(chains[0][0]); err != nil { // a connection can outlive it
+		return Identity{}, err
 	}
 	return identityOf(chains[0][0])
+}
+
+func checkExpiry(cert *x509.Certificate) error {
+	if time.Now().After(cert.NotAfter) {
+		return fmt.Errorf("the certificate of %.80q expired on %s", cert.Subject.CommonName, cert.NotAfter.Format(time.RFC3339))
+	}
+	return nil
 }

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"log/slog"
 	"net"
 	"net/http"
 
@@ -28,7 +29,7 @@ func RunCard(ctx context.Context, config card.Config, listener net.Listener, cre
 	if credentials != nil && credentials.Identity().Name != config.Name {
 		return fmt.Errorf("the certificate is that of card %q, not %q", credentials.Identity().Name, config.Name)
 	}
-	config.TLS = credentials.Client(pki.Node)
+	config.TLS, config.Log = credentials.Client(pki.Node), cmp.Or(config.Log, slog.Default())
 	agent, err := card.Open(ctx, config)
 	if err != nil {
 		return err

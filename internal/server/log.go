@@ -5,6 +5,7 @@ import (
 	"context"
 	"math"
 	"slices"
+	"strconv"
 	"time"
 
 	"connectrpc.com/connect"
@@ -39,6 +40,8 @@ func windowOf(table *raftfsm.Table, request windowRequest) (w window, err error)
 		ref, err := raftfsm.ParseRef(text)
 		if at, timed := ref.Moment(time.Now()); timed {
 			*moment = at
+		} else if plain, notNumber := strconv.ParseUint(text, 10, 64); notNumber == nil { // a bound need not be stored
+			*number = min(plain, table.Head.Number+1)
 		} else if err == nil && text != "" {
 			*number, err = table.Resolve(ref, time.Now())
 		}
@@ -111,7 +114,7 @@ func walkFor(table *raftfsm.Table, request *api.LogRequest, w window) (walk, err
 		later, err := table.FirstAfter(w.until)
 		return allVersions(table, later-1), err
 	}
-	return allVersions(table, w.last), nil
+	return allVersions(table, min(w.last, table.Head.Number)), nil
 }
 
 func (s store) Log(ctx context.Context, request *api.LogRequest, stream *connect.ServerStream[api.LogResponse]) error {

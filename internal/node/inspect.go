@@ -1,0 +1,101 @@
+package node
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+
+	"github.com/fibstore/fibstore/fib"
+	"github.com/fibstore/fibstore/raftfsm"
+	"github.com/fibstore/fibstore/snapshot"
+	"github.com/fibstore/fibstore/wal"
+)
+
+// VerifyFolder checks a stopped node's database, Raft log and snapshots, and changes nothing.
+func VerifyFolder(ctx context.Context, dir string) ([]raftfsm.State, error) {
+	if err := checkIsFolder(dir); err != nil {
+		return nil, err
+	}
+	tables, err := raftfsm.VerifyFile(ctx, filepath.Join(dir, stateFile))
+	if err != nil {
+		return nil, err
+	}
+	logged, logErr := verifyLog(filepath.Join(dir, raftFile))
+	saved, snapshotErr := verifySnapshots(filepath.Join(dir, snapshotsDir))
+	if err := errors.Join(logErr, snapshotErr); err != nil {
+		return nil, err
+	}
+	for _, table := range tables {
+		if end := max(logged, saved); table.Publication > end {
+			return nil, fmt.Errorf("%s is %w: %s has applied entry %d, and %s ends at %d", dir, fib.ErrDamaged, stateFile, table.Publication, raftFile, end)
+		}
+	}
+	return tables, nil
+}
+
+func verifyLog(path string) (last uint64, err error) {
+	logs, err := openLogStore(path, true)
+	if errors.Is(err, fs.ErrNotExist) { // restored, and not yet started
+		return 0, nil
+	} else if err != nil {
+		return 0, err
+	}
+	defer logs.Close()
+	me, selfErr := logs.readSelf()
+	if me.diverged != "" {
+		selfErr = fmt.Errorf("this replica is %w: %s", fib.ErrDamaged, me.diverged)
+	}
+	_, last, err = logs.check()
+	return last, errors.Join(selfErr, err)
+}
+
+func verifySnapshots(dir string) (newest uint64, failures error) {
+	entries, _ := os.ReadDir(dir) // a node need have none
+	for _, entry := range entries {
+		if filepath.Ext(entry.Name()) == ".tmp" {
+			continue
+		}
+		path := filepath.Join(dir, entry.Name(), "state.bin")
+		applied, err := verifySnapshot(path)
+		if newest = max(newest, applied); err != nil {
+			failures = errors.Join(failures, fmt.Errorf("%s: %w", path, err))
+		}
+	}
+	return newest, failures
+}
+
+func verifySnapshot(path string) (applied uint64, err error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return 0, err
+	}
+	defer file.Close()
+	if err := snapshot.Check(file); err != nil {
+		return 0, err
+	}
+	if _, err := file.Seek(0, io.SeekStart); err != nil {
+		return 0, err
+	}
+	return snapshot.Applied(file)
+}
+
+// StoredVersion reads one version from a stopped node's database.
+func StoredVersion(dir, table string, number uint64) (version fib.Version, err error) {
+	db, err := wal.OpenReadOnly(filepath.Join(dir, stateFile))
+	if err != nil {
+		return version, err
+	}
+	defer db.Close()
+	err = db.Read(func(tx *wal.Tx) error {
+		var stored bool
+		if version, stored = tx.Version(table, number); !stored && number != 0 {
+			return fmt.Errorf("%s does not hold version %d of table %s", dir, number, table)
+		}
+		return nil
+	})
+	return version, err
+}
