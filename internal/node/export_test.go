@@ -1,0 +1,30 @@
+package node
+
+import (
+	"errors"
+
+	"github.com/hashicorp/raft"
+)
+
+func (n *Node) LastIndex() uint64 { return n.raft.LastIndex() }
+
+func (n *Node) FirstIndex() uint64 {
+	first, _, _ := n.logs.bounds()
+	return first
+}
+
+// AppendUncommitted leaves a stopped node's log as a deposed leader's would be.
+func AppendUncommitted(dir string, count int) error {
+	f, err := openFolder(dir)
+	if err != nil {
+		return err
+	}
+	var last raft.Log
+	_, index, err := f.logs.bounds()
+	err = errors.Join(err, f.logs.read(index, &last))
+	entries := make([]*raft.Log, count)
+	for i := range entries {
+		entries[i] = &raft.Log{Index: index + 1 + uint64(i), Term: last.Term, Type: raft.LogBarrier}
+	}
+	return errors.Join(err, f.logs.StoreLogs(entries), f.close())
+}
