@@ -132,7 +132,7 @@ func (s *session) announce(m *message, v value) {
 	if m.id != 0 {
 		t = s.targets.named(m.id)
 	} else {
-		t = s.targets.inline(v, len(m.hops))
+		t = s.targets.inline(v)
 	}
 	to := s.mirrors[m.table]
 	old := to.routes[m.prefix]

@@ -58,11 +58,11 @@ func (ts *targets) named(id uint32) *target {
 	return t
 }
 
-func (ts *targets) inline(v value, paths int) *target {
+func (ts *targets) inline(v value) *target {
 	t := ts.byValue[v]
 	if t == nil {
 		t = &target{value: v}
-		ts.byValue[v], ts.parts = t, ts.parts+paths
+		ts.byValue[v], ts.parts = t, ts.parts+len(v.action.NextHops())
 	}
 	return t
 }

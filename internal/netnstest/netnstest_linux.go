@@ -86,7 +86,7 @@ func (n *Namespace) Do(work func() error) error {
 	return elsewhere(func() error { return unix.Setns(int(n.file.Fd()), unix.CLONE_NEWNET) }, work)
 }
 
-// Rerun runs the calling test again, in a process with new network and process
+// Rerun runs the calling test again, in a process with new network, mount and process
 // namespaces, and takes over its outcome. There Inside is true, env is set, and
 // the test should call Own. Whatever it starts ends with it, even as another user.
 func Rerun(t *testing.T, env ...string) {
@@ -98,7 +98,7 @@ func Rerun(t *testing.T, env ...string) {
 	}
 	cmd := exec.Command(fibtest.Must(os.Executable()), "-test.v", "-test.timeout=5m", "-test.run="+strings.Join(names, "/"))
 	cmd.Env = append(append(os.Environ(), insideVariable+"=1"), env...)
-	cmd.SysProcAttr = &unix.SysProcAttr{Cloneflags: unix.CLONE_NEWNET | unix.CLONE_NEWPID, Pdeathsig: unix.SIGKILL}
+	cmd.SysProcAttr = &unix.SysProcAttr{Cloneflags: unix.CLONE_NEWNET | unix.CLONE_NEWPID, Unshareflags: unix.CLONE_NEWNS, Pdeathsig: unix.SIGKILL}
 	output, err := cmd.CombinedOutput()
 	switch {
 	case errors.Is(err, unix.EPERM):
