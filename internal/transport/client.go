@@ -19,6 +19,9 @@ import (
 
 const (
 	dialTimeout = 2 * time.Second
+	idleTimeout = time.Minute
+	pingAfter   = 1500 * time.Millisecond
+	pingTimeout = 3 * time.Second
 	// MaxResponseBytes is the limit on one message from a server.
 	MaxResponseBytes = 64 << 20
 )
@@ -27,7 +30,8 @@ const (
 // frozen or is cut off, however long a call may rightly take.
 type Client struct {
 	*http.Client
-	tls *tls.Config
+	unary *http.Client
+	tls   *tls.Config
 }
 
 // NewClient returns a client that uses TLS unless config is nil.
@@ -36,8 +40,8 @@ func NewClient(config *tls.Config) *Client {
 	transport := &http.Transport{
 		Protocols:          new(http.Protocols),
 		DisableCompression: true,
-		IdleConnTimeout:    time.Minute,
-		HTTP2:              &http.HTTP2Config{SendPingTimeout: 1500 * time.Millisecond, PingTimeout: 3 * time.Second},
+		IdleConnTimeout:    idleTimeout,
+		HTTP2:              &http.HTTP2Config{SendPingTimeout: pingAfter, PingTimeout: pingTimeout},
 	}
 	dial := func(ctx context.Context, _, address string) (net.Conn, error) { return c.Dial(ctx, address, "h2") }
 	transport.DialContext, transport.DialTLSContext = dial, dial
@@ -47,6 +51,7 @@ func NewClient(config *tls.Config) *Client {
 		Transport:     transport,
 		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
 	}
+	c.unary = c.newUnary()
 	return c
 }
 
