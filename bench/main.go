@@ -14,13 +14,17 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/fibstore/fibstore/bench/feed"
 	"github.com/fibstore/fibstore/bench/history"
+	"github.com/fibstore/fibstore/bench/paper"
 	"github.com/fibstore/fibstore/bench/store"
 	"github.com/fibstore/fibstore/bench/suite"
 )
 
 var suites = map[string]func(*suite.Run) error{
+	"feed":    feed.Run,
 	"history": history.Run,
+	"paper":   paper.Run,
 	"store":   store.Run,
 }
 
