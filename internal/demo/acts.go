@@ -94,12 +94,15 @@ func (s *show) blunder(ctx context.Context) error {
 	for i := 0; i < len(s.expected.prefixes); i += oneIn {
 		edits = append(edits, s.divert(s.expected.prefixes[i]))
 	}
+	start := time.Now()
 	result, err := s.commit(ctx, client.Write{Message: "a bad filter"}, edits...)
-	if err != nil {
-		return err
+	if err == nil {
+		err = s.awaitCards(ctx, result.Version)
 	}
-	s.say("outage", "version %d: a bad filter drops the traffic of %s", result.Version, plain.Count(len(edits), "route"))
-	return s.awaitCards(ctx, result.Version)
+	if err == nil {
+		s.say("outage", "version %d: a bad filter drops the traffic of %s, on every card in %v", result.Version, plain.Count(len(edits), "route"), since(start))
+	}
+	return err
 }
 
 func (s *show) rollBack(ctx context.Context) error {
@@ -126,13 +129,14 @@ func (s *show) heal(ctx context.Context) error {
 	if err := lab.Until(ctx, "the node to catch up", s.failed.Ready); err != nil {
 		return err
 	}
-	back := since(start)
+	s.say("restart", "%s is back and caught up in %v", s.failed.Config.ID, since(start))
+	start = time.Now()
 	found, err := s.client.Verify(ctx)
 	if err == nil && len(found.Problems) > 0 {
 		err = errors.New(strings.Join(found.Problems, "\n"))
 	}
 	if err == nil {
-		s.say("verify", "%s is back in %v; the hash chains and digests of %s and %s agree", s.failed.Config.ID, back, plain.Count(found.Replicas, "replica"), plain.Count(found.Cards, "card"))
+		s.say("verify", "the hash chains and digests of %s and %s agree, recomputed in %v", plain.Count(found.Replicas, "replica"), plain.Count(found.Cards, "card"), since(start))
 	}
 	return err
 }

@@ -7,6 +7,8 @@ import (
 	"math/rand/v2"
 	"net/netip"
 
+	"golang.org/x/sync/errgroup"
+
 	"github.com/fibstore/fibstore/fib"
 	"github.com/fibstore/fibstore/internal/plain"
 	"github.com/fibstore/fibstore/internal/synth"
@@ -54,16 +56,20 @@ func (s *show) check(ctx context.Context) error {
 		addrs[i] = synth.Within(random, within)
 		want[i] = s.expected.lookup(addrs[i])
 	}
+	var asking errgroup.Group
 	for _, card := range s.lab.Cards {
-		_, got, err := s.client.LookupOnCard(ctx, card.Config.Address, addrs)
-		if err != nil {
-			return err
-		}
-		for i := range addrs {
-			if got[i] != want[i] {
-				return fmt.Errorf("%s sends %v %v, and should send it %v", card.Config.Name, addrs[i], got[i], want[i])
+		asking.Go(func() error {
+			_, got, err := s.client.LookupOnCard(ctx, card.Config.Address, addrs)
+			for i := 0; i < len(addrs) && err == nil; i++ {
+				if got[i] != want[i] {
+					err = fmt.Errorf("%s sends %v %v, and should send it %v", card.Config.Name, addrs[i], got[i], want[i])
+				}
 			}
-		}
+			return err
+		})
+	}
+	if err := asking.Wait(); err != nil {
+		return err
 	}
 	s.say("check", "every card agrees with a plain reference table on %s addresses", plain.Number(probes))
 	return nil

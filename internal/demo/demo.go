@@ -2,12 +2,15 @@
 package demo
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"os"
 	"strings"
 	"time"
+
+	"golang.org/x/sync/errgroup"
 
 	"github.com/fibstore/fibstore/client"
 	"github.com/fibstore/fibstore/internal/lab"
@@ -21,6 +24,8 @@ const (
 	cards           = 4
 	generatedRoutes = 500_000
 	patience        = time.Minute
+	// pollEvery leaves the processors to the cards that are awaited.
+	pollEvery = 10 * time.Millisecond
 )
 
 // Config says what to show.
@@ -57,7 +62,7 @@ func Run(ctx context.Context, config Config) (err error) {
 	}
 	s := &show{Config: config, lab: &lab.Lab{Dir: dir}}
 	defer func() { err = errors.Join(err, s.lab.Close(), os.RemoveAll(dir)) }()
-	for _, act := range []func(context.Context) error{s.pickTable, s.start, s.load, s.check, s.change, s.failLeader, s.blunder, s.check, s.rollBack, s.check, s.heal} {
+	for _, act := range []func(context.Context) error{s.prepare, s.load, s.check, s.change, s.failLeader, s.blunder, s.check, s.rollBack, s.check, s.heal} {
 		if err := act(ctx); ctx.Err() != nil {
 			return errors.New("the demo was interrupted")
 		} else if err != nil {
@@ -86,7 +91,21 @@ func since(start time.Time) time.Duration {
 	return time.Since(start).Round(100 * time.Microsecond)
 }
 
-func (s *show) pickTable(context.Context) error {
+// prepare makes the table while the nodes wait for their first election.
+func (s *show) prepare(ctx context.Context) error {
+	var picking errgroup.Group
+	picking.Go(s.pickTable)
+	start := time.Now()
+	err := s.start(ctx)
+	up := since(start)
+	if err := cmp.Or(picking.Wait(), err); err != nil {
+		return err
+	}
+	s.say("start", "%d nodes (Raft over TCP, fsync on) and %d line cards on loopback, up in %v", nodes, cards, up)
+	return nil
+}
+
+func (s *show) pickTable() error {
 	if s.File == nil {
 		s.File, s.Name = &routefile.File{Edits: synth.Table(1, generatedRoutes)}, "a generated Internet-like table"
 	}
@@ -98,7 +117,6 @@ func (s *show) pickTable(context.Context) error {
 }
 
 func (s *show) start(ctx context.Context) (err error) {
-	start := time.Now()
 	if err := s.lab.Found(ctx, nodes, nil); err != nil {
 		return err
 	}
@@ -115,22 +133,21 @@ func (s *show) start(ctx context.Context) (err error) {
 		return err
 	}
 	s.table = s.client.Table("")
-	if err := s.awaitCards(ctx, 0); err != nil {
-		return err
-	}
-	s.say("start", "%d nodes (Raft over TCP, fsync on) and %d line cards on loopback, up in %v", nodes, cards, since(start))
-	return nil
+	return s.awaitCards(ctx, 0)
 }
 
 // awaitCards waits for all of them, where Write.WaitCards waits for those connected.
 func (s *show) awaitCards(ctx context.Context, version uint64) error {
 	return lab.Until(ctx, fmt.Sprint("the cards to have version ", version), func() bool {
-		listed, _, _ := s.client.Cards(ctx, client.Read{}) // none is listed after an error
+		listed, _, _ := s.client.Cards(ctx, client.Read{Stale: true}) // none is listed after an error
 		current := 0
 		for _, card := range listed {
 			if card.Connected && card.Version == version {
 				current++
 			}
+		}
+		if current < cards {
+			time.Sleep(pollEvery)
 		}
 		return current == cards
 	})
