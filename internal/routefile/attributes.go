@@ -52,7 +52,10 @@ type attributeReader struct {
 func parseAttributes(words []string) (t target, err error) {
 	r := attributeReader{words: words}
 	for len(r.words) > 0 {
-		word := strings.ToLower(r.words[0])
+		word := r.words[0]
+		if isKeyword(word) {
+			word = strings.ToLower(word)
+		}
 		r.words = r.words[1:]
 		if err := r.read(word); err != nil {
 			return t, err
@@ -62,8 +65,10 @@ func parseAttributes(words []string) (t target, err error) {
 	case len(r.kept) == 0, r.unsupported != "":
 	case r.action.IsZero():
 		r.action, err = fib.ParseAction(strings.Join(r.kept, " "))
-	case len(r.kept) != 2 || r.kept[0] != "dev": // the kernel prints a device on these too
+	case r.kept[0] != "dev": // the kernel prints a device on these too
 		err = fmt.Errorf("unexpected %.80q in a %v route", r.kept[0], r.action)
+	case len(r.kept) > 2:
+		err = fmt.Errorf("unexpected %.80q in a %v route", r.kept[2], r.action)
 	}
 	return r.target, err
 }

@@ -54,7 +54,7 @@ func (r *reader) readDumpLines(in *input, decoder *mrt.Decoder, halt func() erro
 	lines := newLineReader(in)
 	defer lines.close()
 	for line, ok := lines.next(); ok && !r.stopped(); line, ok = lines.next() {
-		if line = strings.TrimSpace(line); line == "" || line[0] == '#' || line[0] == ';' {
+		if line = strings.TrimSpace(line); strings.Trim(line, "|") == "" || line[0] == '#' || line[0] == ';' {
 			continue
 		}
 		if err := decoder.ReadLine(line); err != nil {

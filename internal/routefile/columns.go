@@ -61,7 +61,10 @@ func checkBareDevice(word string) error {
 // parseLength reads a prefix length or a netmask.
 func parseLength(text string) (length string, err error) {
 	if strings.Count(text, ".") != 3 {
-		return wholeNumber(strings.TrimPrefix(text, "/")), nil
+		if length = wholeNumber(strings.TrimPrefix(text, "/")); length == "" || strings.Trim(length, "0123456789") != "" {
+			err = fmt.Errorf("%.80q is no prefix length or netmask", text)
+		}
+		return length, err
 	}
 	addr, err := fib.ParseAddr(text)
 	if err != nil || !addr.Is4() {

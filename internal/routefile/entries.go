@@ -80,7 +80,10 @@ func (e entry) compare(other entry) int {
 	return cmp.Compare(e.bits, other.bits)
 }
 
-const chunkSize = 1 << 14
+const (
+	chunkSize = 1 << 18
+	smallFile = 1 << 12 // entries
+)
 
 // entries grow in chunks, so that nothing is copied as a large file comes in.
 type entries struct {
@@ -102,9 +105,12 @@ func (list *entries) add(line int, s *statement) {
 		s.index, list.targets = uint32(len(list.targets)), append(list.targets, s.target)
 	}
 	if list.count%chunkSize == 0 {
-		list.chunks = append(list.chunks, make([]packed, 0, min(list.count, chunkSize)))
+		list.chunks = append(list.chunks, nil)
 	}
 	chunk := &list.chunks[len(list.chunks)-1]
+	if len(*chunk) == cap(*chunk) && list.count >= smallFile {
+		*chunk = append(makeLarge[packed](0, chunkSize), *chunk...)
+	}
 	*chunk = append(*chunk, pack(line, s))
 	e := entry{&(*chunk)[len(*chunk)-1], s.target}
 	if e.kind == openDefault {

@@ -111,9 +111,9 @@ func (r *reader) finish() {
 // unpack makes an edit of each entry. Touching fresh memory is most of the work,
 // so the cores share it.
 func (r *reader) unpack() {
-	edits, lines := make([]fib.Edit, r.count), make([]uint32, r.count)
+	edits, lines := makeLarge[fib.Edit](r.count, r.count), makeLarge[uint32](r.count, r.count)
 	var group sync.WaitGroup
-	share := max(r.count/runtime.GOMAXPROCS(0)+1, chunkSize)
+	share := max(r.count/runtime.GOMAXPROCS(0)+1, smallFile)
 	for first := 0; first < r.count; first += share {
 		group.Go(func() {
 			for i := first; i < min(first+share, r.count); i++ {

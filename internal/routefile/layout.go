@@ -6,6 +6,8 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/fibstore/fibstore/fib"
 )
 
 // A layout says how a sheet's rows are to be read.
@@ -20,35 +22,52 @@ type layout struct {
 
 var delimiters = []byte{'\t', ';', ',', '|', spaces}
 
+// maxTitles bounds the lines of text that may stand above a header.
+const maxTitles = 10
+
 // findLayout looks at the start of a file for a header, or else at its first route
-// for more columns than route text takes. It returns nil for route text.
+// for other columns than route text takes. It returns nil for route text.
 func findLayout(head string, given Format) *layout {
 	candidates := delimiters
 	if given == TSV {
 		candidates = delimiters[:1]
 	}
-	var titles []string
-	for number, line := range strings.Split(head, "\n") {
+	var texts []string // neither blank nor comments
+	var numbers []int
+	lines := strings.Split(head, "\n")
+	for number, line := range lines {
 		text := strings.TrimLeftFunc(line, func(c rune) bool { return c == '"' || isSeparator(c) })
 		isComment := strings.HasPrefix(strings.TrimSpace(line), ";") || strings.HasPrefix(text, "#")
-		if strings.HasPrefix(text, annotation) {
-			break
-		}
 		for _, delimiter := range candidates {
-			if l := headerLayout(line, delimiter, isComment); l != nil {
-				l.skip, l.titles = number+1, len(titles)
+			if l := headerLayout(line, delimiter, isComment); l != nil && (!strings.HasPrefix(line, ";") || l.shifts(lines[number+1:])) {
+				l.skip, l.titles = number+1, len(texts)
 				return l
 			}
 		}
-		switch {
-		case text == "", isComment:
-		case startsRoute(text):
-			return rowLayout(line, candidates, titles, number)
-		default:
-			titles = append(titles, line)
+		if text == "" || isComment && !strings.HasPrefix(text, annotation) {
+			continue
+		}
+		texts, numbers = append(texts, line), append(numbers, number)
+		word, _ := cutWord(strings.ReplaceAll(text, `"`, " "))
+		if _, err := fib.ParsePrefix(word); err == nil || len(texts) > maxTitles {
+			break
 		}
 	}
+	if first := slices.IndexFunc(texts, startsRoute); first >= 0 {
+		return rowLayout(texts[first], candidates, texts[:first], numbers[first])
+	}
 	return nil
+}
+
+// shifts tells a header whose first cell is empty from one that ';' has commented
+// out, by whether the first row below is as wide.
+func (l *layout) shifts(below []string) bool {
+	for _, line := range below {
+		if cells, _ := splitCells(nil, line, l.delimiter); slices.ContainsFunc(cells, startsRoute) {
+			return len(cells) >= len(l.names) || cells[0] == ""
+		}
+	}
+	return false
 }
 
 // startsRoute reports whether a line is a route or a change, however wrong, and so no title.
@@ -70,6 +89,9 @@ var twoWordNames = regexp.MustCompile(`(?i)\b(next|network|subnet) (hop|destinat
 // headerLayout returns nil unless the line names a prefix column and one more.
 func headerLayout(line string, delimiter byte, isComment bool) *layout {
 	if delimiter == spaces {
+		if word, _ := cutWord(line); word == "group" || word == "route" { // as route text may start
+			return nil
+		}
 		line = twoWordNames.ReplaceAllString(line, "$1$2")
 	}
 	names, err := splitCells(nil, line, delimiter)
@@ -87,7 +109,7 @@ func headerLayout(line string, delimiter byte, isComment bool) *layout {
 		l.fields = append(l.fields, f)
 		count[f]++
 	}
-	hops := count[gatewayField] + count[deviceField] + count[actionField]
+	hops := count[gatewayField] + count[deviceField] + count[actionField] + count[groupField]
 	// Words in a title must not pass for columns.
 	if count[prefixField] == 0 || hops == 0 && (delimiter == spaces || len(trimEmpty(names)) < 2) || delimiter == spaces && 2*count[unknownField] >= len(names) {
 		return nil
@@ -119,26 +141,31 @@ func (l *layout) nameSecondColumn() bool {
 }
 
 // rowLayout tells the columns from the first row: an address, perhaps its length
-// or netmask, a next hop, and perhaps a device.
+// or netmask, and a next hop. What a further column means only a header can tell.
 func rowLayout(line string, candidates []byte, titles []string, skip int) *layout {
 	line, _, _ = strings.Cut(line, " #")
+	isPrefix := func(cell string) bool { return looksLikeAddress(cell) && strings.Contains(cell, "/") }
 	for _, delimiter := range candidates {
 		cells, err := splitCells(nil, line, delimiter)
-		if cells = trimEmpty(cells); err != nil || len(cells) < 2 || strings.ContainsFunc(cells[0], isSeparator) || !startsRoute(cells[0]) {
+		if cells = trimEmpty(cells); err != nil || len(cells) < 2 || cells[0] == "" || strings.ContainsFunc(cells[0], isSeparator) {
 			continue
 		}
-		l := &layout{delimiter: delimiter, fields: []field{prefixField, gatewayField, deviceField}, skip: skip, titles: len(titles)}
-		isSplit := len(cells) > 2 && isLength(cells[1]) && !strings.Contains(cells[0], "/")
-		hasDevice := len(cells) == 3 && delimiter != spaces && (looksLikeAddress(cells[1]) || cells[1] == "" && strings.Contains(cells[0], "/"))
+		second, _ := cutWord(cells[1])
+		isWide := len(cells) > 2 && delimiter != spaces && !isKeyword(second) && !isKeyword(cells[0])
+		l := &layout{delimiter: delimiter, fields: []field{prefixField, gatewayField}, skip: skip, titles: len(titles)}
 		switch {
 		case slices.ContainsFunc(titles, func(title string) bool { return !isTitle(title, delimiter) }):
-		case isSplit:
+			return nil
+		case len(cells) == 2 && isPrefix(cells[1]) && !isPrefix(cells[0]) && !isKeyword(cells[0]) && delimiter != spaces:
+			slices.Reverse(l.fields)
+		case !startsRoute(cells[0]):
+			return nil
+		case len(cells) > 2 && looksLikeAddress(cells[0]) && !isPrefix(cells[0]) && (isLength(cells[1]) || isWide):
 			l.fields = slices.Insert(l.fields, 1, lengthField)
-			return l
-		case hasDevice, delimiter != spaces && (len(titles) > 0 || delimiter == '|'):
-			return l
+		case !isWide && (delimiter == spaces || len(titles) == 0 && delimiter != '|'):
+			return nil
 		}
-		break
+		return l
 	}
 	return nil
 }

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"regexp"
 	"strings"
 )
 
@@ -90,13 +91,18 @@ func readBlock(r io.Reader, buffer []byte) (b block, rest []byte) {
 	return b, append(data[:0], data[from+end+1:]...)
 }
 
-// normalize leaves only LF as a line end, and drops the byte-order marks of files
-// that were joined, and the end-of-file mark of DOS.
+var colours = regexp.MustCompile(`\x1b\[[0-9;]*m`)
+
+// normalize leaves only LF as a line end. It drops the byte-order marks of files
+// that were joined, the end-of-file mark of DOS, and the colours of ip -c.
 func normalize(lines string) string {
 	for _, pair := range [...][2]string{{"\r\n", "\n"}, {"\r", "\n"}, {"\n\ufeff", "\n"}, {"\x1a\n", "\n"}} {
 		if strings.Contains(lines, strings.Trim(pair[0], "\n")) {
 			lines = strings.ReplaceAll(lines, pair[0], pair[1])
 		}
+	}
+	if strings.IndexByte(lines, '\x1b') >= 0 {
+		lines = colours.ReplaceAllLiteralString(lines, "")
 	}
 	return strings.TrimPrefix(lines, "\ufeff")
 }

@@ -22,13 +22,17 @@ const (
 	sampleBzip2 = "425a68393141592653592f98516b000004590000104000301003002000310c00940da8bd108278bb9229c284817cc28b58"
 )
 
-func compressedSamples(t *testing.T) []string {
-	var gzipped bytes.Buffer
-	w := gzip.NewWriter(&gzipped)
-	fibtest.Must(w.Write([]byte(sample)))
+func gzipped(t *testing.T, text string) string {
+	var packed bytes.Buffer
+	w := gzip.NewWriter(&packed)
+	fibtest.Must(w.Write([]byte(text)))
 	fibtest.Check(t, w.Close())
+	return packed.String()
+}
+
+func compressedSamples(t *testing.T) []string {
 	return []string{
-		gzipped.String(),
+		gzipped(t, sample),
 		string(fibtest.Must(hex.DecodeString(sampleBzip2))),
 		string(fibtest.Must(zstd.NewWriter(nil)).EncodeAll([]byte(sample), nil)),
 	}

@@ -21,7 +21,7 @@ func (r *reader) mergeRepeats() {
 		}
 		return cmp.Or(cmp.Compare(a.metric, b.metric), cmp.Compare(i, j))
 	})
-	r.file.Edits, r.file.lines = make([]fib.Edit, 0, r.count), make([]uint32, 0, r.count)
+	r.file.Edits, r.file.lines = makeLarge[fib.Edit](0, r.count), make([]uint32, 0, r.count)
 	var repeats []entry
 	for i, index := range order {
 		e := r.at(int(index))

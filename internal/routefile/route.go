@@ -51,6 +51,8 @@ func (t *target) suggestFamily(family fib.Family) {
 type parser struct {
 	targets    map[string]*target
 	remembered int // bytes
+	last       *target
+	lastText   string
 	// annotatedGroups are those that comments in ip -batch lines have defined.
 	annotatedGroups map[string]fib.Action
 }
@@ -62,15 +64,22 @@ func isSeparator(c rune) bool { return c == ',' || c == ';' || unicode.IsSpace(c
 // cutWord takes text with no separator at its end.
 func cutWord(text string) (word, rest string) {
 	for i := range len(text) {
-		if c := text[i]; c <= ',' || c == ';' || c >= utf8.RuneSelf { // else it is no separator, nor part of one
-			if end := strings.IndexFunc(text[i:], isSeparator); end >= 0 {
-				return text[:i+end], strings.TrimLeftFunc(text[i+end:], isSeparator)
-			}
-			break
+		if isPlain(text[i]) {
+			continue
 		}
+		if text[i] == ' ' && i+1 < len(text) && isPlain(text[i+1]) {
+			return text[:i], text[i+1:]
+		}
+		if end := strings.IndexFunc(text[i:], isSeparator); end >= 0 {
+			return text[:i+end], strings.TrimLeftFunc(text[i+end:], isSeparator)
+		}
+		break
 	}
 	return text, ""
 }
+
+// isPlain is a quick way to know that a byte is no separator, nor part of one.
+func isPlain(c byte) bool { return c > ',' && c < utf8.RuneSelf && c != ';' }
 
 // keyword returns word in lower case, quickly if it is an address.
 func keyword(word string) string {
@@ -151,7 +160,11 @@ func (s *statement) placeDefault() {
 }
 
 func (p *parser) parseTarget(text string) (*target, error) {
+	if p.last != nil && text == p.lastText {
+		return p.last, nil
+	}
 	if t := p.targets[text]; t != nil {
+		p.last, p.lastText = t, text
 		return t, nil
 	}
 	text = strings.Clone(text) // or what is kept of it would pin a whole block of the file

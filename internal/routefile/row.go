@@ -93,6 +93,9 @@ func (w *row) checkStrays() error {
 	address := w.values[prefixField]
 	for _, stray := range w.strays {
 		if !strings.Contains(address, "/") && w.values[lengthField] == "" {
+			if _, err := netip.ParsePrefix(stray.value); err == nil {
+				return fmt.Errorf("the column %.40q may hold the prefix, and not %s; name it prefix, or give a host route its length", stray.name, address)
+			}
 			if _, err := joinPrefix(address, stray.value); err == nil {
 				return fmt.Errorf("%.40q may hold the length of %s; name it length or netmask, or give a host route its length", stray.name, address)
 			}

@@ -122,6 +122,9 @@ func (s *sheetReader) fillRow(cells []string) error {
 		s.row.set(s.fields[i], name, cell)
 	}
 	values := &s.row.values
+	if s.names == nil && s.fields[0] == gatewayField && !strings.Contains(values[prefixField], "/") && !strings.EqualFold(values[prefixField], "default") {
+		return fmt.Errorf("%.80q needs a length, since the first row has its prefix in this column", values[prefixField])
+	}
 	if address := values[prefixField]; values[lengthField] == "" && looksLikeAddress(address) && !strings.Contains(address, "/") && slices.Contains(s.fields, lengthField) {
 		return fmt.Errorf("the length or netmask of %.80q is missing", address)
 	}

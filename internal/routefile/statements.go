@@ -71,7 +71,10 @@ func cleanLine(line string) (text string, continues bool) {
 		return "", false
 	}
 	text, continues = strings.CutSuffix(line, `\`)
-	return strings.TrimRightFunc(text, isSeparator), continues
+	if text == "" || !isPlain(text[len(text)-1]) {
+		text = strings.TrimRightFunc(text, isSeparator)
+	}
+	return text, continues
 }
 
 func startsWithAddress(text string) bool {

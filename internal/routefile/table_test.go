@@ -3,8 +3,6 @@ package routefile_test
 import (
 	"fmt"
 	"io"
-	"os"
-	"slices"
 	"strings"
 	"testing"
 
@@ -66,6 +64,17 @@ var tables = []struct{ input, want string }{
 	{"default dev e pref medium\n10.0.0.1 local", "10.0.0.1/32 local\n::/0 dev e"},
 	{"default dev e src 10.0.0.1\n::1 local", "0.0.0.0/0 dev e\n::1/128 local"},
 
+	{"unreachable default\n10.0.0.1 local\n::1 dev e pref medium", "0.0.0.0/0 unreachable\n10.0.0.1/32 local\n::1/128 dev e"},
+
+	// Letter case, colours, netmasks and comments.
+	{"DEFAULT VIA INET6 FE80::1 DEV Eth0 ONLINK\nBLACKHOLE 10.0.0.0/255.0.0.0", "0.0.0.0/0 via fe80::1 dev Eth0 onlink\n10.0.0.0/8 blackhole"},
+	{"\x1b[35m10.0.0.0/8 \x1b[0mdev \x1b[1;36me \x1b[0m", "10.0.0.0/8 dev e"},
+	{"; IP-ASN32-DAT file\n; Prefixes : 1\n;\n10.0.0.0/8\t64500", "10.0.0.0/8 dev 64500"},
+
+	// Lines for ip -batch.
+	{"route add ::/0 dev e\nroute replace ::/0 dev f\nroute add ::/0 dev g metric 9", "::/0 dev f"},
+	{"#fibstore: group set g dev e\nroute add ::/0 dev e #fibstore: group g\n# route add ::1 dev e #fibstore: group g", "group g dev e\n::/0 group g"},
+
 	// Continuations.
 	{"10.0.0.0/8 \\\n via 192.0.2.1 \\ # why\n dev e", "10.0.0.0/8 via 192.0.2.1 dev e"},
 	{"::/0 metric 1\n\tnexthop dev f weight 2 \n\tnexthop dev e weight 1", "::/0 nexthop dev e nexthop dev f weight 2"},
@@ -120,6 +129,17 @@ func TestBadTablesAreRefusedByLine(t *testing.T) {
 		{"group g blackhole", `f:1: group "g" needs next hops`},
 		{"group del core", `f:1: group del: "core" is no next hop`},
 		{"add ::/0 dev e", `f:1: "add" starts a change line`},
+		{"route del ::/0", "f:1: a table has nothing to delete"},
+		{"#fibstore: group set g dev e\nroute add ::/0 dev f #fibstore: group g", `f:2: the comment "#fibstore: group g" names no group that has these next hops`},
+		{"::/0 e\n10.0.0.0,,192.0.2.1", "f:2: the cell after 10.0.0.0 is empty"},
+		{"0.0.0.0 192.0.2.1", "f:1: 0.0.0.0 needs a length"},
+		{"010.0.0.0/8 e", `f:1: address "010.0.0.0" is ambiguous`},
+		{"::/0 N/A", `f:1: "N/A" is no next hop`},
+		{"::/0 'e'", `f:1: "'e'" is no next hop`},
+		{"::/0 192168100200", `f:1: "192168100200" is no next hop; a spreadsheet may have`},
+		{"::/0,e\n#REF!,e", "f:2: the first cell holds the spreadsheet error #REF!"},
+		{"a\n\x00\x01", `f:1: "a" is not an IP address`},
+		{"FIB\x00\x01", "f:1: it is a binary file"},
 		{crowded.String(), "f:1: ::/0 has more than the limit of 512 next hops"},
 		{"x e\n::1 e\ny e", "f:1: \"x\" is not an IP address\nf:3: \"y\" is not an IP address"},
 	} {
@@ -148,55 +168,4 @@ func TestUnsupportedRoutesAreRefusedOrCounted(t *testing.T) {
 			t.Errorf("%q: routes, multipath, shadowed and skipped are %v", line, got)
 		}
 	}
-}
-
-func TestRealDumps(t *testing.T) {
-	listings := map[string]string{}
-	for name, want := range map[string][3]int{
-		"centos7-ip-route":                 {4, 0, 0},
-		"lab-ip-6-route":                   {8, 1, 0},
-		"lab-ip-d-route":                   {14, 1, 1},
-		"lab-ip-route":                     {14, 1, 1},
-		"lab-ip-route-table-all":           {22, 2, 1},
-		"ntc-ip-route-linkdown":            {4, 0, 0},
-		"suzieq-dual-bgp-exit02-table-all": {18, 5, 0},
-	} {
-		text := fibtest.Must(os.ReadFile(fibtest.SharedFile(t, "iproute2/"+name+".txt")))
-		f, err := routefile.ReadTable(strings.NewReader(string(text)), routefile.Options{Name: name, SkipUnsupported: true})
-		fibtest.Check(t, err)
-		if got := [3]int{len(f.Edits), f.Shadowed, f.Skipped}; got != want {
-			t.Errorf("%s: routes, shadowed and skipped are %v, want %v", name, got, want)
-		}
-		listings[name] = listing(f.Edits)
-	}
-	if plain := listings["lab-ip-route"]; plain != listings["lab-ip-d-route"] || plain+"\n"+listings["lab-ip-6-route"] != listings["lab-ip-route-table-all"] {
-		t.Error("dumps of one kernel's routes give different tables")
-	}
-}
-
-func TestListingsReadBack(t *testing.T) {
-	fibtest.Seeds(t, 20, func(t *testing.T, r *fibtest.Random) {
-		text := listing(fibtest.NewReference(r.Edits(200)...).Edits())
-		checkTable(t, text, text)
-	})
-}
-
-func FuzzReadTable(f *testing.F) {
-	for _, c := range tables {
-		f.Add(c.input)
-	}
-	f.Fuzz(func(t *testing.T, input string) {
-		file, err := readTable(input)
-		if err != nil {
-			checkRefused(t, readTable, input, "f:")
-			return
-		}
-		for _, edit := range file.Edits {
-			fibtest.Check(t, edit.Check())
-		}
-		if !slices.Equal(file.Edits, fibtest.NewReference(file.Edits...).Edits()) {
-			t.Fatalf("%q is out of order, or has repeats", file.Edits)
-		}
-		checkTable(t, listing(file.Edits), listing(file.Edits))
-	})
 }

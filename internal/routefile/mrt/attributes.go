@@ -53,7 +53,7 @@ func (a *attributes) rank(twoByteAS bool) (Rank, error) {
 	var (
 		preference bgp.PathAttributeLocalPref
 		path       bgp.PathAttributeAsPath
-		origin     bgp.PathAttributeOrigin
+		origin     = bgp.PathAttributeOrigin{Value: bgp.BGP_ORIGIN_ATTR_TYPE_INCOMPLETE}
 		med        bgp.PathAttributeMultiExitDisc
 	)
 	err := cmp.Or(a.decode(bgp.BGP_ATTR_TYPE_LOCAL_PREF, &preference), a.decode(bgp.BGP_ATTR_TYPE_ORIGIN, &origin),
