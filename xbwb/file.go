@@ -46,7 +46,8 @@ func Encode(d *pdag.DAG, family fib.Family, alphabet int, symbolOf func(pdag.Lab
 	for _, symbol := range tree.symbols {
 		symbols.Put(uint64(symbol), bitpack.Width(alphabet-1))
 	}
-	data = appendVector(appendVector(symbols.AppendTo(data), &t.shape), labelBits)
+	data = appendVector(symbols.AppendTo(data), &t.shape, maxCodedShapeBytes)
+	data = appendVector(data, labelBits, maxCodedLabelBytes)
 
 	x, err := openStrings(data, family, alphabet)
 	if err != nil {

@@ -8,14 +8,18 @@ import (
 	"github.com/fibstore/fibstore/internal/bitpack"
 )
 
-// maxCodedBytes is the most that a span may take as RRR. A smaller gain does
-// not pay for the slower read.
-const maxCodedBytes = spanBytes * 3 / 4
+// The most that a span may take as RRR: a smaller gain does not pay for the
+// slower read. A lookup reads the shape far more often than the labels, where
+// RRR also wins back what Huffman's whole bits lose.
+const (
+	maxCodedShapeBytes = spanBytes * 3 / 4
+	maxCodedLabelBytes = spanBytes * 7 / 8
+)
 
 var errCutShort = errors.New("cut short")
 
 // appendVector appends s, compressed: the groups' entries, the spans', and the data.
-func appendVector(dst []byte, s *bitString) []byte {
+func appendVector(dst []byte, s *bitString, maxCodedBytes int) []byte {
 	var spans, data []byte
 	var ones, groupOnes, groupAt uint64
 	for span := range spansFor(s.length) {
@@ -26,14 +30,14 @@ func appendVector(dst []byte, s *bitString) []byte {
 		}
 		blocks := s.words[span*spanBlocks:][:spanBlocks]
 		var kind, count uint64
-		data, kind, count = appendSpan(data, blocks)
+		data, kind, count = appendSpan(data, blocks, maxCodedBytes)
 		spans = le.AppendUint16(le.AppendUint16(spans, uint16(ones-groupOnes)), uint16(at-groupAt|kind<<spanKindShift))
 		ones += count
 	}
 	return append(append(append(dst, spans...), data...), make([]byte, dataPadding)...)
 }
 
-func appendSpan(data []byte, blocks []uint64) (_ []byte, kind, ones uint64) {
+func appendSpan(data []byte, blocks []uint64, maxCodedBytes int) (_ []byte, kind, ones uint64) {
 	codedBits := 8 * classesBytes
 	for _, block := range blocks {
 		class := bits.OnesCount64(block)

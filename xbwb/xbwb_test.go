@@ -91,7 +91,7 @@ func TestRankInEveryKindOfSpan(t *testing.T) {
 			}
 		}
 		var v vector
-		if rest := fibtest.Must(v.open(appendVector(nil, &s), length)); len(rest) != 0 {
+		if rest := fibtest.Must(v.open(appendVector(nil, &s, maxCodedLabelBytes), length)); len(rest) != 0 {
 			t.Fatalf("%d bytes are left over", len(rest))
 		}
 		var before uint64
@@ -122,7 +122,7 @@ func TestWaveletTreeGivesBackItsText(t *testing.T) {
 		for _, symbol := range append(tree.symbols, 0) {
 			w.symbols = le.AppendUint32(w.symbols, symbol)
 		}
-		fibtest.Must(w.bits.open(appendVector(nil, spelt), spelt.length))
+		fibtest.Must(w.bits.open(appendVector(nil, spelt, maxCodedLabelBytes), spelt.length))
 		fibtest.Check(t, w.survey(tree.forks, uint64(len(text)), spelt.length))
 		for i, want := range text {
 			if got := w.access(uint64(i)); got != want {
