@@ -15,7 +15,7 @@ import (
 func (a *app) serve() *cobra.Command {
 	command := &cobra.Command{
 		Use: "serve --data DIR", Short: "Run a node, alone or in a cluster",
-		Long: "The same line restarts a node, and also brings it back after its disk was replaced.",
+		Long: "The same line restarts a node, and with --peers or --join also brings it back after its disk was replaced.",
 		Example: "  fibstore serve --data n1\n" +
 			"  fibstore serve --data n1 --id n1 --peers n1=127.0.0.1:7421,n2=127.0.0.1:7422,n3=127.0.0.1:7423\n" +
 			"  fibstore serve --data n4 --id n4 --listen 127.0.0.1:7424 --join 127.0.0.1:7421 --nonvoter",

@@ -16,6 +16,8 @@ type Proxy struct {
 	// While Silent is set, nothing passes and nothing is closed, as on a dead link.
 	// A connection that has lost bytes is closed once it is cleared.
 	Silent atomic.Bool
+	// Made counts all connections, and Open those that have not ended.
+	Made, Open atomic.Int64
 }
 
 // NewProxy passes connections on to target until the test ends.
@@ -26,7 +28,9 @@ func NewProxy(t testing.TB, target string) *Proxy {
 	go func() {
 		for near, err := listener.Accept(); err == nil; near, err = listener.Accept() {
 			ctx, hangUp := context.WithCancel(t.Context())
-			context.AfterFunc(ctx, func() { _ = near.Close() })
+			p.Open.Add(1)
+			p.Made.Add(1)
+			context.AfterFunc(ctx, func() { _, _ = near.Close(), p.Open.Add(-1) })
 			far, err := net.Dial("tcp", target)
 			if err != nil {
 				hangUp()

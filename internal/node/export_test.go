@@ -13,6 +13,12 @@ func (n *Node) FirstIndex() uint64 {
 	return first
 }
 
+// Congest takes all the room for writes in progress.
+func (n *Node) Congest() (relieve func()) {
+	_ = n.proposed.Acquire(n.ctx, maxProposedBytes)
+	return func() { n.proposed.Release(maxProposedBytes) }
+}
+
 // AppendUncommitted leaves a stopped node's log as a deposed leader's would be.
 func AppendUncommitted(dir string, count int) error {
 	f, err := openFolder(dir)

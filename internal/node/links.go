@@ -32,6 +32,8 @@ const (
 type links struct {
 	node     *Node
 	accepted chan net.Conn
+	// stranger logs the first call of another cluster's node.
+	stranger sync.Once
 
 	mu         sync.Mutex
 	open       map[*link]bool // nil once cut
@@ -162,6 +164,9 @@ func (n *Node) RaftHandler() http.Handler {
 		if r.Header.Get("Upgrade") != raftProtocol {
 			http.Error(w, "this path is for "+raftProtocol, http.StatusUpgradeRequired)
 		} else if err := n.recognize(r.Header); err != nil {
+			n.links.stranger.Do(func() {
+				n.log.Warn("another cluster counts this node as a member; if this folder replaces a lost one, empty it and start with --join", "error", err)
+			})
 			http.Error(w, err.Error(), http.StatusConflict)
 		} else if !n.admitted.Load() {
 			http.Error(w, "the node has no data, and has not joined yet", http.StatusServiceUnavailable)

@@ -153,6 +153,7 @@ func TestAnotherClustersPeersAndDataAreRefused(t *testing.T) {
 	stranger.Config.Address = absent.Config.Address
 	other.Restart(stranger)
 	c.Await("the refusal", func() bool { return strings.Contains(c.Logs(), "another cluster or epoch") })
+	c.Await("the warning", func() bool { return strings.Contains(other.Logs(), "start with --join") })
 	c.Table = c.On(c.Nodes[1])
 	if own := c.Churn(1); own.Version != 2 || fibtest.Must(other.On(stranger).Version(t.Context(), client.Read{})).Digest != foreign.Digest {
 		t.Fatal("the clusters have mixed")

@@ -8,6 +8,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"strings"
 
 	"github.com/hashicorp/raft"
 
@@ -23,7 +24,8 @@ func Restore(ctx context.Context, backup io.Reader, dir string) (tables []raftfs
 	entries, err := os.ReadDir(dir)
 	absent := errors.Is(err, fs.ErrNotExist)
 	for _, entry := range entries {
-		if entry.Name() != "lost+found" {
+		// What a restore that was killed has left goes when the node starts.
+		if entry.Name() != "lost+found" && !strings.HasPrefix(entry.Name(), "."+stateFile+".partial-") {
 			return nil, fmt.Errorf("%s is not empty, and a restore never overwrites data; name a new folder", dir)
 		}
 	}

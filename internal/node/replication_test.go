@@ -96,6 +96,18 @@ func TestImportOutlivesItsLeader(t *testing.T) {
 	c.Verify(3)
 }
 
+func TestBusyLeaderPushesBack(t *testing.T) {
+	t.Parallel()
+	c := labtest.Start(t, 1, nil)
+	n := c.Nodes[0].Server.Node()
+	relieve := n.Congest()
+	_, err := n.Propose(t.Context(), &raftfsm.Command{Kind: raftfsm.Apply, Table: "main", Edits: raftfsm.PackEdits(fibtest.Changes("add ::/0 local"))})
+	labtest.Refused(t, err, nil, "limit on writes in progress is 64 MiB")
+	if relieve(); c.Churn(1).Version != 1 {
+		t.Fatal("the refused write took effect")
+	}
+}
+
 func TestAbandonedImportExpires(t *testing.T) {
 	t.Parallel()
 	c := labtest.Start(t, 1, func(n *lab.Node) { n.Config.UploadExpiry = 100 * time.Millisecond })

@@ -29,7 +29,7 @@ const (
 type feed struct{ *Server }
 
 func (f feed) Follow(ctx context.Context, stream *connect.BidiStream[api.FollowRequest, api.FollowResponse]) error {
-	first, err := stream.Receive()
+	first, err := awaitHello(stream.Receive)
 	if err != nil {
 		return err
 	}
@@ -37,6 +37,24 @@ func (f feed) Follow(ctx context.Context, stream *connect.BidiStream[api.FollowR
 		return connect.NewError(connect.CodePermissionDenied, fmt.Errorf("the certificate is that of card %q, not %.80q", caller.Name, first.Hello.GetName()))
 	}
 	return f.hub.Follow(ctx, f.node.Touch(), first, stream)
+}
+
+// awaitHello may leave receive running: it ends with the handler.
+func awaitHello(receive func() (*api.FollowRequest, error)) (*api.FollowRequest, error) {
+	const patience = 10 * time.Second
+	var first *api.FollowRequest
+	received := make(chan error, 1)
+	go func() {
+		var err error
+		first, err = receive()
+		received <- err
+	}()
+	select {
+	case err := <-received:
+		return first, err
+	case <-time.After(patience):
+		return nil, connect.NewError(connect.CodeDeadlineExceeded, fmt.Errorf("the card said no hello within %v", patience))
+	}
 }
 
 func (r replica) Cards(ctx context.Context, request *peerapi.CardsRequest) (*api.CardsResponse, error) {
