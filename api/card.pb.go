@@ -118,14 +118,17 @@ func (x *FollowRequest) GetWantBlob() bool {
 	return false
 }
 
-// An empty FollowResponse comes each second, to show that the node is there.
+// A heartbeat, with no welcome, update or data, comes after each second of silence.
 type FollowResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// In the first message only.
 	Welcome *FollowResponse_Welcome `protobuf:"bytes,1,opt,name=welcome,proto3" json:"welcome,omitempty"`
 	// Starts an update, whose data may go on in further messages.
-	Update        *FollowResponse_Update `protobuf:"bytes,2,opt,name=update,proto3" json:"update,omitempty"`
-	Data          []byte                 `protobuf:"bytes,3,opt,name=data,proto3" json:"data,omitempty"`
+	Update *FollowResponse_Update `protobuf:"bytes,2,opt,name=update,proto3" json:"update,omitempty"`
+	Data   []byte                 `protobuf:"bytes,3,opt,name=data,proto3" json:"data,omitempty"`
+	// In a heartbeat: the publication that the card should have, unless its update is
+	// being made. A card that stays behind it has lost a message, and starts again.
+	Expected      uint64 `protobuf:"varint,4,opt,name=expected,proto3" json:"expected,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -179,6 +182,13 @@ func (x *FollowResponse) GetData() []byte {
 		return x.Data
 	}
 	return nil
+}
+
+func (x *FollowResponse) GetExpected() uint64 {
+	if x != nil {
+		return x.Expected
+	}
+	return 0
 }
 
 type CardLookupRequest struct {
@@ -370,7 +380,9 @@ type FollowResponse_Welcome struct {
 	Epoch   []byte                 `protobuf:"bytes,2,opt,name=epoch,proto3" json:"epoch,omitempty"`
 	Node    string                 `protobuf:"bytes,3,opt,name=node,proto3" json:"node,omitempty"`
 	// The table has no version. The node waits for one.
-	TableMissing  bool `protobuf:"varint,4,opt,name=table_missing,json=tableMissing,proto3" json:"table_missing,omitempty"`
+	TableMissing bool `protobuf:"varint,4,opt,name=table_missing,json=tableMissing,proto3" json:"table_missing,omitempty"`
+	// The CRC-32C of cluster and epoch.
+	Checksum      uint32 `protobuf:"fixed32,5,opt,name=checksum,proto3" json:"checksum,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -433,13 +445,22 @@ func (x *FollowResponse_Welcome) GetTableMissing() bool {
 	return false
 }
 
+func (x *FollowResponse_Welcome) GetChecksum() uint32 {
+	if x != nil {
+		return x.Checksum
+	}
+	return 0
+}
+
 type FollowResponse_Update struct {
 	state       protoimpl.MessageState `protogen:"open.v1"`
 	Publication uint64                 `protobuf:"varint,1,opt,name=publication,proto3" json:"publication,omitempty"`
 	Version     uint64                 `protobuf:"varint,2,opt,name=version,proto3" json:"version,omitempty"`
 	// The data is a blob in the dag layout, or else a delta from what the card reported.
-	Blob          bool   `protobuf:"varint,3,opt,name=blob,proto3" json:"blob,omitempty"`
-	Size          uint32 `protobuf:"varint,4,opt,name=size,proto3" json:"size,omitempty"`
+	Blob bool   `protobuf:"varint,3,opt,name=blob,proto3" json:"blob,omitempty"`
+	Size uint32 `protobuf:"varint,4,opt,name=size,proto3" json:"size,omitempty"`
+	// The CRC-32C of publication, version and size, little-endian. The data has its own.
+	Checksum      uint32 `protobuf:"fixed32,5,opt,name=checksum,proto3" json:"checksum,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -502,6 +523,13 @@ func (x *FollowResponse_Update) GetSize() uint32 {
 	return 0
 }
 
+func (x *FollowResponse_Update) GetChecksum() uint32 {
+	if x != nil {
+		return x.Checksum
+	}
+	return 0
+}
+
 var File_fibstore_v1_card_proto protoreflect.FileDescriptor
 
 const file_fibstore_v1_card_proto_rawDesc = "" +
@@ -520,21 +548,24 @@ const file_fibstore_v1_card_proto_rawDesc = "" +
 	"\x05table\x18\x02 \x01(\tR\x05table\x12\x18\n" +
 	"\aaddress\x18\x03 \x01(\tR\aaddress\x12\x1c\n" +
 	"\tdataplane\x18\x04 \x01(\tR\tdataplane\x12\x16\n" +
-	"\x06format\x18\x05 \x01(\rR\x06format\"\x81\x03\n" +
+	"\x06format\x18\x05 \x01(\rR\x06format\"\xd7\x03\n" +
 	"\x0eFollowResponse\x12=\n" +
 	"\awelcome\x18\x01 \x01(\v2#.fibstore.v1.FollowResponse.WelcomeR\awelcome\x12:\n" +
 	"\x06update\x18\x02 \x01(\v2\".fibstore.v1.FollowResponse.UpdateR\x06update\x12\x12\n" +
-	"\x04data\x18\x03 \x01(\fR\x04data\x1ar\n" +
+	"\x04data\x18\x03 \x01(\fR\x04data\x12\x1a\n" +
+	"\bexpected\x18\x04 \x01(\x04R\bexpected\x1a\x8e\x01\n" +
 	"\aWelcome\x12\x18\n" +
 	"\acluster\x18\x01 \x01(\fR\acluster\x12\x14\n" +
 	"\x05epoch\x18\x02 \x01(\fR\x05epoch\x12\x12\n" +
 	"\x04node\x18\x03 \x01(\tR\x04node\x12#\n" +
-	"\rtable_missing\x18\x04 \x01(\bR\ftableMissing\x1al\n" +
+	"\rtable_missing\x18\x04 \x01(\bR\ftableMissing\x12\x1a\n" +
+	"\bchecksum\x18\x05 \x01(\aR\bchecksum\x1a\x88\x01\n" +
 	"\x06Update\x12 \n" +
 	"\vpublication\x18\x01 \x01(\x04R\vpublication\x12\x18\n" +
 	"\aversion\x18\x02 \x01(\x04R\aversion\x12\x12\n" +
 	"\x04blob\x18\x03 \x01(\bR\x04blob\x12\x12\n" +
-	"\x04size\x18\x04 \x01(\rR\x04size\"1\n" +
+	"\x04size\x18\x04 \x01(\rR\x04size\x12\x1a\n" +
+	"\bchecksum\x18\x05 \x01(\aR\bchecksum\"1\n" +
 	"\x11CardLookupRequest\x12\x1c\n" +
 	"\taddresses\x18\x01 \x03(\tR\taddresses\"^\n" +
 	"\x12CardLookupResponse\x12\x18\n" +

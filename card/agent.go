@@ -10,6 +10,7 @@ import (
 	"encoding/hex"
 	"errors"
 	"fmt"
+	"io/fs"
 	"log/slog"
 	"net/netip"
 	"os"
@@ -84,11 +85,10 @@ func Open(ctx context.Context, config Config) (*Agent, error) {
 		return nil, err
 	}
 	a := &Agent{config: config, pool: pdag.NewPool()}
-	path := filepath.Join(config.StateDir, "card.db")
-	dag, err := a.load(path)
+	dag, err := a.load()
 	if errors.Is(err, fib.ErrDamaged) {
 		a.complain(fmt.Errorf("starting with no table: %w", err))
-		err = a.startAfresh(path)
+		err = a.startAfresh()
 	}
 	if err != nil {
 		return nil, errors.Join(err, a.Close())
@@ -117,8 +117,10 @@ func (c Config) Check() error {
 	return err
 }
 
-func (a *Agent) load(path string) (_ *pdag.DAG, err error) {
-	if a.state.db, err = wal.Open(path); err != nil {
+func (a *Agent) statePath() string { return filepath.Join(a.config.StateDir, "card.db") }
+
+func (a *Agent) load() (_ *pdag.DAG, err error) {
+	if a.state.db, err = wal.Open(a.statePath()); err != nil {
 		return nil, err
 	}
 	if a.position, err = a.state.position(); err != nil {
@@ -135,14 +137,18 @@ func (a *Agent) load(path string) (_ *pdag.DAG, err error) {
 
 // startAfresh keeps the position, if that could be read, so that the card still
 // refuses what it would have refused.
-func (a *Agent) startAfresh(path string) (err error) {
-	if err := errors.Join(a.Close(), os.Rename(path, path+".damaged")); err != nil {
+func (a *Agent) startAfresh() (err error) {
+	path := a.statePath()
+	if err := os.Rename(path, path+".damaged"); err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return err
 	}
-	if a.state.db, err = wal.Open(path); err != nil {
+	db, err := wal.Open(path)
+	if err != nil {
 		return err
 	}
-	return a.state.rewrite(a.position, nil)
+	err = a.Close()
+	a.state.db = db
+	return errors.Join(err, a.state.rewrite(a.position, a.live))
 }
 
 // Close frees the state folder, once Run has returned. The data plane goes on forwarding.

@@ -10,6 +10,7 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+	"time"
 
 	"connectrpc.com/connect"
 
@@ -25,6 +26,7 @@ import (
 
 // A faultyNode sends whatever the test says, which a real node never would.
 type faultyNode struct {
+	t       *testing.T
 	address string
 	updates chan *api.FollowResponse
 	reports chan *api.FollowRequest
@@ -32,7 +34,7 @@ type faultyNode struct {
 
 func startFaultyNode(t *testing.T) *faultyNode {
 	listener, mux := fibtest.Must(lab.Listen()), http.NewServeMux()
-	n := &faultyNode{listener.Addr().String(), make(chan *api.FollowResponse), make(chan *api.FollowRequest)}
+	n := &faultyNode{t, listener.Addr().String(), make(chan *api.FollowResponse), make(chan *api.FollowRequest)}
 	mux.Handle(api.NewFeedHandler(n))
 	t.Cleanup(transport.Serve(listener, nil, mux, slog.New(slog.DiscardHandler)).Close)
 	return n
@@ -41,7 +43,9 @@ func startFaultyNode(t *testing.T) *faultyNode {
 func (n *faultyNode) Follow(ctx context.Context, stream *connect.BidiStream[api.FollowRequest, api.FollowResponse]) error {
 	id := bytes.Repeat([]byte{1}, 16)
 	_, err := stream.Receive()
-	for err = errors.Join(err, stream.Send(&api.FollowResponse{Welcome: &api.FollowResponse_Welcome{Cluster: id, Epoch: id}})); err == nil; {
+	welcome := &api.FollowResponse_Welcome{Cluster: id, Epoch: id}
+	welcome.Checksum = welcome.Sum()
+	for err = errors.Join(err, stream.Send(&api.FollowResponse{Welcome: welcome})); err == nil; {
 		select {
 		case update := <-n.updates:
 			var report *api.FollowRequest
@@ -58,9 +62,15 @@ func (n *faultyNode) Follow(ctx context.Context, stream *connect.BidiStream[api.
 
 // send returns the card's report. It tries again if it meets a stream that the card has left.
 func (n *faultyNode) send(publication uint64, isBlob bool, data []byte) (report *api.FollowRequest) {
-	for report == nil {
-		n.updates <- &api.FollowResponse{Data: data, Update: &api.FollowResponse_Update{Publication: publication, Version: publication, Blob: isBlob, Size: uint32(len(data))}}
-		report = <-n.reports
+	for deadline := time.After(labtest.Patience); report == nil; {
+		update := &api.FollowResponse_Update{Publication: publication, Version: publication, Blob: isBlob, Size: uint32(len(data))}
+		update.Checksum = update.Sum()
+		select {
+		case n.updates <- &api.FollowResponse{Data: data, Update: update}:
+			report = <-n.reports
+		case <-deadline:
+			n.t.Fatal("the card does not follow")
+		}
 	}
 	return report
 }

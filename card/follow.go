@@ -13,6 +13,7 @@ import (
 
 	"github.com/fibstore/fibstore/api"
 	"github.com/fibstore/fibstore/blob"
+	"github.com/fibstore/fibstore/fib"
 	"github.com/fibstore/fibstore/internal/transport"
 )
 
@@ -69,11 +70,10 @@ type session struct {
 }
 
 func (s *session) run(ctx context.Context) (err error) {
-	// Each session has its own connection, since a silent one is of no further use.
-	client := transport.NewClient(s.config.TLS)
-	defer client.CloseIdleConnections()
 	streamCtx, cancel := context.WithCancelCause(ctx)
 	defer cancel(nil)
+	// Each session has its own connection, since a silent one is of no further use.
+	client := transport.NewClientUntil(streamCtx, s.config.TLS)
 	s.watchdog = time.AfterFunc(silenceLimit, func() { cancel(errSilence) })
 	defer s.watchdog.Stop()
 	if s.stream, err = api.NewFeedClient(client, client.URL(s.server), transport.Options()).Follow(streamCtx); err == nil {
@@ -97,12 +97,18 @@ func (s *session) follow(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	for {
+	// Heartbeats also pile up while the data plane is busy, so time must pass as well.
+	for level := time.Now(); ; {
 		message, err := s.receive()
 		if err != nil {
 			return err
 		}
 		if message.Update == nil {
+			if message.Expected <= from.publication || s.refusal != "" {
+				level = time.Now()
+			} else if time.Since(level) > silenceLimit {
+				return errors.New("an update or a report was lost")
+			}
 			continue
 		}
 		data, err := s.receiveData(message)
@@ -116,6 +122,7 @@ func (s *session) follow(ctx context.Context) error {
 			return err
 		}
 		s.compact()
+		level = time.Now()
 	}
 }
 
@@ -135,6 +142,9 @@ func (s *session) greet() (position, error) {
 	welcome := message.GetWelcome()
 	if len(welcome.GetCluster()) != len(id{}) || len(welcome.GetEpoch()) != len(id{}) {
 		return position{}, errors.New("the node did not name its cluster")
+	}
+	if welcome.Checksum != welcome.Sum() {
+		return position{}, fmt.Errorf("the node's welcome is %w", fib.ErrDamaged)
 	}
 	from, err := s.position.admit(id(welcome.Cluster), id(welcome.Epoch), s.config.Adopt)
 	if err != nil {
@@ -183,6 +193,9 @@ func (s *session) receive() (*api.FollowResponse, error) {
 
 func (s *session) receiveData(first *api.FollowResponse) ([]byte, error) {
 	data, size := first.Data, int(first.Update.Size)
+	if first.Update.Checksum != first.Update.Sum() {
+		return nil, fmt.Errorf("an update's header is %w", fib.ErrDamaged)
+	}
 	if first.Update.Size > maxUpdate {
 		return nil, fmt.Errorf("an update of %d bytes is over the limit of %d", first.Update.Size, maxUpdate)
 	}

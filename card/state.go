@@ -8,6 +8,7 @@ import (
 
 	"github.com/fibstore/fibstore/blob"
 	"github.com/fibstore/fibstore/fib"
+	"github.com/fibstore/fibstore/internal/fault"
 	"github.com/fibstore/fibstore/pdag"
 	"github.com/fibstore/fibstore/wal"
 )
@@ -119,7 +120,7 @@ func (s *state) save(p position, data []byte, isBlob bool) error {
 		chunks++
 	}
 	batch.Note(notePosition, p.encode())
-	if err := s.db.Write(&batch); err != nil {
+	if err := fault.Step(fault.CardSave, func() error { return s.db.Write(&batch) }); err != nil {
 		return err
 	}
 	if s.chunks = kept; chunks > 0 {

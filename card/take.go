@@ -6,6 +6,8 @@ import (
 	"fmt"
 
 	"github.com/fibstore/fibstore/api"
+	"github.com/fibstore/fibstore/fib"
+	"github.com/fibstore/fibstore/internal/fault"
 	"github.com/fibstore/fibstore/pdag"
 )
 
@@ -38,11 +40,17 @@ func (a *Agent) advance(ctx context.Context, from position, update *api.FollowRe
 	if a.wantBlob = err != nil; err != nil {
 		return err
 	}
+	if fault.Planted(fault.DroppedDelta) && !update.Blob && update.Version%8 == 0 {
+		dag = a.live.Retain()
+	}
 	next := from
 	next.table, next.publication, next.version, next.digest = a.config.Table, update.Publication, update.Version, dag.Digest()
 	// Storing comes first, so that no crash leaves the data plane ahead of the state.
 	if err := a.state.save(next, data, update.Blob); err != nil {
-		dag.Release()
+		if dag.Release(); errors.Is(err, fib.ErrDamaged) {
+			afreshErr := a.startAfresh()
+			a.wantBlob, err = afreshErr != nil, errors.Join(err, afreshErr)
+		}
 		return err
 	}
 	if err := a.goLive(ctx, next, dag); err != nil {

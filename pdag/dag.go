@@ -6,6 +6,7 @@ import (
 	"sync/atomic"
 
 	"github.com/fibstore/fibstore/fib"
+	"github.com/fibstore/fibstore/internal/fault"
 )
 
 // The barrier λ is the depth at which leaf-pushing starts. A lower one gives a
@@ -76,6 +77,9 @@ func (d *DAG) Release() {
 func (p *Pool) releaseRoots(roots [2]Node) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
+	if fault.Planted(fault.EarlyFree) && p.live%16 == 0 {
+		p.release(p.at(roots[fib.IPv4]).left)
+	}
 	p.release(roots[fib.IPv4])
 	p.release(roots[fib.IPv6])
 }

@@ -7,6 +7,7 @@ import (
 	"github.com/hashicorp/raft"
 
 	"github.com/fibstore/fibstore/fib"
+	"github.com/fibstore/fibstore/internal/fault"
 	"github.com/fibstore/fibstore/pdag"
 	"github.com/fibstore/fibstore/wal"
 )
@@ -37,20 +38,38 @@ func (m *Machine) Apply(entry *raft.Log) any {
 	if entry.Index <= m.applied {
 		return outcomeOf(Result{}, nil)
 	}
-	outcome, err := m.apply(entry)
+	var outcome Outcome
+	c, err := DecodeCommand(entry.Data)
+	if err == nil {
+		err = fault.Step(c.step(), func() (err error) {
+			outcome, err = m.apply(entry.Index, c)
+			return err
+		})
+	}
 	if err != nil {
 		return m.fail(fmt.Errorf("applying Raft entry %d: %w", entry.Index, err))
 	}
 	return outcome
 }
 
-func (m *Machine) apply(entry *raft.Log) (Outcome, error) {
-	c, err := DecodeCommand(entry.Data)
-	if err == nil && m.Unflushed() >= maxUnflushed {
-		err = m.Flush()
+// step is where the chaos tests can crash a node on this command.
+func (c *Command) step() string {
+	switch {
+	case c.Kind == Stage:
+		return fault.Stage
+	case c.Pieces > 0:
+		return fault.Publish
+	case c.Kind == Prune:
+		return fault.Prune
 	}
-	if err != nil {
-		return nil, err
+	return fault.Apply
+}
+
+func (m *Machine) apply(index uint64, c *Command) (_ Outcome, err error) {
+	if m.Unflushed() >= maxUnflushed {
+		if err := m.Flush(); err != nil {
+			return nil, err
+		}
 	}
 	outcome, repeated := m.requests.recall(c)
 	var s *step
@@ -67,7 +86,7 @@ func (m *Machine) apply(entry *raft.Log) (Outcome, error) {
 
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	m.applied = entry.Index
+	m.applied = index
 	m.announce()
 	defer m.checkpoint()
 	if c.Kind != Stage {

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/fibstore/fibstore/internal/codec"
+	"github.com/fibstore/fibstore/internal/fault"
 	"github.com/fibstore/fibstore/wal"
 )
 
@@ -32,7 +33,7 @@ func (m *Machine) Flush() error {
 	if batch == nil {
 		return err
 	}
-	if err := m.store.Write(batch); err != nil {
+	if err := fault.Step(fault.Flush, func() error { return m.store.Write(batch) }); err != nil {
 		return m.fail(err)
 	}
 	m.mu.Lock()

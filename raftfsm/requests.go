@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/fibstore/fibstore/internal/codec"
+	"github.com/fibstore/fibstore/internal/fault"
 	"github.com/fibstore/fibstore/wal"
 )
 
@@ -46,7 +47,7 @@ func requestNote(number uint64) string {
 // recall returns the outcome of a command that must not run.
 func (r *requests) recall(c *Command) (Outcome, bool) {
 	number, seen := r.byID[c.Request]
-	if !seen {
+	if !seen || fault.Planted(fault.NoRetryCheck) {
 		if c.Request == (ID{}) || c.Age == 0 || c.Time.Add(-c.Age-clockSlack).After(r.forgotten) {
 			return nil, false
 		}

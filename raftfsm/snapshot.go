@@ -9,6 +9,7 @@ import (
 	"github.com/hashicorp/raft"
 
 	"github.com/fibstore/fibstore/internal/durable"
+	"github.com/fibstore/fibstore/internal/fault"
 	"github.com/fibstore/fibstore/snapshot"
 	"github.com/fibstore/fibstore/wal"
 )
@@ -53,7 +54,7 @@ func (f frozen) Persist(sink raft.SnapshotSink) error {
 	if err := f.writeTo(sink); err != nil {
 		return errors.Join(err, sink.Cancel())
 	}
-	return sink.Close()
+	return fault.Step(fault.SnapshotSave, sink.Close)
 }
 
 func (f frozen) Release() { f.view.Close() }
@@ -61,7 +62,7 @@ func (f frozen) Release() { f.view.Close() }
 // Restore replaces the state with a snapshot's, once all of that is checked.
 // Raft counts the snapshot as applied whatever happens, so a failure stops the machine.
 func (m *Machine) Restore(stream io.ReadCloser) error {
-	if err := m.restore(stream); err != nil {
+	if err := fault.Step(fault.SnapshotInstall, func() error { return m.restore(stream) }); err != nil {
 		return m.fail(fmt.Errorf("restoring a snapshot: %w", err))
 	}
 	return nil

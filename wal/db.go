@@ -13,13 +13,11 @@ import (
 	"math/bits"
 	"os"
 	"runtime"
-	"syscall"
-	"time"
 
 	"go.etcd.io/bbolt"
-	bbolterrors "go.etcd.io/bbolt/errors"
 
 	"github.com/fibstore/fibstore/fib"
+	"github.com/fibstore/fibstore/internal/boltfile"
 	"github.com/fibstore/fibstore/internal/codec"
 	"github.com/fibstore/fibstore/internal/durable"
 )
@@ -28,7 +26,7 @@ import (
 const FormatVersion = 1
 
 // ErrInUse is wrapped by the error for a database that another process has open.
-var ErrInUse = errors.New("in use by another process")
+var ErrInUse = boltfile.ErrInUse
 
 var bucketName = []byte("fibstore")
 
@@ -62,9 +60,6 @@ func create(path string) error {
 }
 
 func open(path string, readOnly bool) (*DB, error) {
-	if info, err := os.Stat(path); err == nil && info.Size() == 0 { // bbolt would start afresh
-		return nil, fmt.Errorf("%s is %w: the file is empty", path, fib.ErrDamaged)
-	}
 	db, err := openBolt(path, readOnly)
 	if err != nil {
 		return nil, err
@@ -85,34 +80,17 @@ func open(path string, readOnly bool) (*DB, error) {
 }
 
 func openBolt(path string, readOnly bool) (*DB, error) {
-	options := &bbolt.Options{Timeout: 100 * time.Millisecond, FreelistType: bbolt.FreelistMapType, ReadOnly: readOnly}
-	if runtime.GOOS != "windows" && bits.UintSize == 64 {
-		options.InitialMmapSize = 1 << 30 // a writer that must remap waits for every reader
-	}
-	var file *os.File
-	options.OpenFile = func(name string, flag int, mode fs.FileMode) (_ *os.File, err error) {
-		file, err = os.OpenFile(name, flag, mode)
-		return file, err
-	}
-	db := &DB{path: path}
-	err := db.guard(func() (err error) {
-		db.bolt, err = bbolt.Open(path, 0o600, options)
-		return err
+	bolt, err := boltfile.Open(path, readOnly, func(options *bbolt.Options) (*bbolt.DB, error) {
+		if runtime.GOOS != "windows" && bits.UintSize == 64 {
+			options.InitialMmapSize = 1 << 30 // a writer that must remap waits for every reader
+		}
+		return bbolt.Open(path, 0o600, options)
 	})
-	var system syscall.Errno // a full disk or a failed mapping is no damage
-	switch {
-	case err == nil:
-		db.bolt.AllocSize = 1 << 20
-		return db, nil
-	case errors.Is(err, bbolterrors.ErrTimeout):
-		return nil, fmt.Errorf("%s is %w", path, ErrInUse)
-	case errors.Is(err, fib.ErrDamaged): // bbolt panicked, and left the file open
-		unlock(file)
-		return nil, errors.Join(err, file.Close())
-	case errors.As(err, &system):
-		return nil, fmt.Errorf("opening %s: %w", path, system)
+	if err != nil {
+		return nil, err
 	}
-	return nil, fmt.Errorf("%s is %w: %w", path, fib.ErrDamaged, err)
+	bolt.AllocSize = 1 << 20
+	return &DB{bolt, path}, nil
 }
 
 // Close waits for the open transactions.

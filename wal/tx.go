@@ -5,11 +5,11 @@ import (
 	"errors"
 	"fmt"
 	"iter"
-	"runtime/debug"
 
 	"go.etcd.io/bbolt"
 
 	"github.com/fibstore/fibstore/fib"
+	"github.com/fibstore/fibstore/internal/boltfile"
 	"github.com/fibstore/fibstore/internal/codec"
 )
 
@@ -84,16 +84,7 @@ func (db *DB) update(write func(*Tx)) error {
 	return err
 }
 
-// guard makes an error of the panic or the fault with which bbolt meets a broken page.
-func (db *DB) guard(use func() error) (err error) {
-	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
-	defer func() {
-		if cause := recover(); cause != nil {
-			err = fmt.Errorf("%s is %w: %v", db.path, fib.ErrDamaged, cause)
-		}
-	}()
-	return use()
-}
+func (db *DB) guard(use func() error) error { return boltfile.Guard(db.path, use) }
 
 func (tx *Tx) fail(err error) {
 	if tx.err == nil {

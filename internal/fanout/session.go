@@ -65,6 +65,7 @@ func (h *Hub) Follow(ctx, touch context.Context, first *api.FollowRequest, strea
 	}
 	defer h.depart(s)
 	welcome := &api.FollowResponse_Welcome{Cluster: s.identity.Cluster[:], Epoch: s.identity.Epoch[:], Node: h.node, TableMissing: missing}
+	welcome.Checksum = welcome.Sum()
 	if err := stream.Send(&api.FollowResponse{Welcome: welcome}); err != nil {
 		return err
 	}
@@ -117,7 +118,7 @@ func (s *session) run(ctx, touch context.Context) error {
 		case report := <-reports:
 			s.take(report)
 		case <-ticks.C:
-			if err = s.stream.Send(&api.FollowResponse{}); !s.sent.IsZero() && time.Since(s.sent) > reportTimeout {
+			if err = s.stream.Send(&api.FollowResponse{Expected: s.expected()}); !s.sent.IsZero() && time.Since(s.sent) > reportTimeout {
 				err = fmt.Errorf("the card has not reported for %v", reportTimeout)
 			}
 		case err = <-broken:
@@ -166,10 +167,20 @@ func (s *session) wants(current *publication) bool {
 	return s.report.Publication == current.number && !bytes.Equal(s.report.ForwardingDigest, current.base.digest[:])
 }
 
+func (s *session) expected() uint64 {
+	s.hub.mu.Lock()
+	defer s.hub.mu.Unlock()
+	if s.feed.current == nil || s.sending != nil && s.sent.IsZero() {
+		return 0
+	}
+	return s.feed.current.number
+}
+
 func (s *session) sameEpoch() bool { return bytes.Equal(s.report.Epoch, s.identity.Epoch[:]) }
 
 func (s *session) send(p *payload) error {
 	message := &api.FollowResponse{Update: &api.FollowResponse_Update{Publication: p.number, Version: p.version, Blob: p.isBlob, Size: uint32(p.size)}}
+	message.Update.Checksum = message.Update.Sum()
 	for i := 0; i == 0 || i*chunkSize < p.size; i++ {
 		chunk, err := s.hub.chunk(p, i)
 		if message.Data = chunk; err == nil {

@@ -110,3 +110,6 @@ func (p *Process) Memory() (now, peak int64) {
 	}
 	return bytes("VmRSS:"), max(p.peak, bytes("VmHWM:"))
 }
+
+// Pid is that of the last run.
+func (p *Process) Pid() int { return p.cmd.Process.Pid }

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"time"
 
+	"github.com/fibstore/fibstore/internal/fault"
 	"github.com/fibstore/fibstore/internal/pki"
 	"github.com/fibstore/fibstore/raftfsm"
 )
@@ -20,7 +21,7 @@ func (n *Node) lead() {
 		if !n.IsLeader() || n.Touch().Err() != nil {
 			continue
 		}
-		now := time.Now()
+		now := fault.Now()
 		for _, state := range n.Machine.States() {
 			if state.Unconfirmed != 0 && now.After(state.Deadline) {
 				n.decree(raftfsm.Command{Kind: raftfsm.Expire, Table: state.Name, Target: raftfsm.Number(state.Unconfirmed)})

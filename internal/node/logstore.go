@@ -7,24 +7,19 @@ import (
 	"io/fs"
 	"os"
 	"runtime"
-	"runtime/debug"
 	"sync/atomic"
-	"time"
 
 	"github.com/hashicorp/raft"
 	raftboltdb "github.com/hashicorp/raft-boltdb/v2"
 	"go.etcd.io/bbolt"
-	bbolterrors "go.etcd.io/bbolt/errors"
 
 	"github.com/fibstore/fibstore/fib"
+	"github.com/fibstore/fibstore/internal/boltfile"
 	"github.com/fibstore/fibstore/internal/durable"
-	"github.com/fibstore/fibstore/wal"
+	"github.com/fibstore/fibstore/internal/fault"
 )
 
 const cachedEntries = 256
-
-// termKey is where Raft keeps its term.
-var termKey = []byte("CurrentTerm")
 
 // A logStore is Raft's log and votes. It adds what the bbolt store lacks:
 // checksums, and a clean stop where Raft would panic or carry on without a disk.
@@ -40,15 +35,12 @@ type logStore struct {
 
 func openLogStore(path string, readOnly bool) (s *logStore, err error) {
 	s = &logStore{path: path}
-	switch info, err := os.Stat(path); {
-	case errors.Is(err, fs.ErrNotExist) && !readOnly:
+	if _, err := os.Stat(path); errors.Is(err, fs.ErrNotExist) && !readOnly {
 		if err := s.create(); err != nil {
 			return nil, err
 		}
-	case err == nil && info.Size() == 0: // bbolt would start afresh
-		return nil, fmt.Errorf("%s is %w: the file is empty", path, fib.ErrDamaged)
 	}
-	if s.bolt, err = s.openBolt(path, readOnly); err != nil {
+	if s.bolt, err = openBolt(path, readOnly); err != nil {
 		return nil, err
 	}
 	s.LogCache, err = raft.NewLogCache(cachedEntries, sealedLog{s.bolt})
@@ -58,7 +50,7 @@ func openLogStore(path string, readOnly bool) (s *logStore, err error) {
 // create works under another name, since a crash can tear bbolt's first write.
 func (s *logStore) create() error {
 	return durable.CreateOnce(s.path, func(temporary string) error {
-		bolt, err := s.openBolt(temporary, false)
+		bolt, err := openBolt(temporary, false)
 		if err != nil {
 			return err
 		}
@@ -66,34 +58,15 @@ func (s *logStore) create() error {
 	})
 }
 
-func (s *logStore) openBolt(path string, readOnly bool) (bolt *raftboltdb.BoltStore, err error) {
-	options := &bbolt.Options{Timeout: 100 * time.Millisecond, FreelistType: bbolt.FreelistMapType, ReadOnly: readOnly}
-	err = s.guard(func() (err error) {
-		bolt, err = raftboltdb.New(raftboltdb.Options{Path: path, BoltOptions: options, MsgpackUseNewTimeFormat: true})
-		return err
+func openBolt(path string, readOnly bool) (*raftboltdb.BoltStore, error) {
+	return boltfile.Open(path, readOnly, func(options *bbolt.Options) (*raftboltdb.BoltStore, error) {
+		return raftboltdb.New(raftboltdb.Options{Path: path, BoltOptions: options, MsgpackUseNewTimeFormat: true})
 	})
-	_, system := errors.AsType[*fs.PathError](err)
-	switch {
-	case errors.Is(err, bbolterrors.ErrTimeout):
-		return nil, fmt.Errorf("%s is %w", path, wal.ErrInUse)
-	case err != nil && !system && !errors.Is(err, fib.ErrDamaged):
-		return nil, fmt.Errorf("%s is %w: %w", path, fib.ErrDamaged, err)
-	}
-	return bolt, err
 }
 
 func (s *logStore) Close() error { return s.bolt.Close() }
 
-// guard makes an error of the panic or the fault with which bbolt meets a broken page.
-func (s *logStore) guard(use func() error) (err error) {
-	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
-	defer func() {
-		if cause := recover(); cause != nil {
-			err = fmt.Errorf("%s is %w: %v", s.path, fib.ErrDamaged, cause)
-		}
-	}()
-	return use()
-}
+func (s *logStore) guard(use func() error) error { return boltfile.Guard(s.path, use) }
 
 // orStop stops the node on a failure, and ends the goroutine of Raft's that met it.
 func (s *logStore) orStop(doing string, use func() error) error {
@@ -127,23 +100,14 @@ func (s *logStore) StoreLogs(entries []*raft.Log) error {
 		}
 		s.appended.Add(uint64(len(entry.Data)))
 	}
-	return s.orStop("writing", func() error { return s.LogCache.StoreLogs(entries) })
+	return s.orStop("writing", func() error {
+		return fault.Step(fault.LogAppend, func() error { return s.LogCache.StoreLogs(entries) })
+	})
 }
 
 func (s *logStore) DeleteRange(first, last uint64) error {
 	return s.orStop("writing", func() error { return s.LogCache.DeleteRange(first, last) })
 }
-
-func (s *logStore) Set(key, value []byte) error {
-	return s.orStop("writing", func() error { return s.bolt.Set(key, value) })
-}
-
-func (s *logStore) SetUint64(key []byte, value uint64) error {
-	return s.orStop("writing", func() error { return s.bolt.SetUint64(key, value) })
-}
-
-func (s *logStore) Get(key []byte) ([]byte, error)       { return s.bolt.Get(key) }
-func (s *logStore) GetUint64(key []byte) (uint64, error) { return s.bolt.GetUint64(key) }
 
 func (s *logStore) bounds() (first, last uint64, err error) {
 	err = s.guard(func() (err error) {
@@ -164,6 +128,9 @@ func (s *logStore) check() (first, last uint64, err error) {
 			err = fmt.Errorf("entry %d is missing: the log is %w", index, fib.ErrDamaged)
 		}
 		s.appended.Add(uint64(len(entry.Data)))
+	}
+	if err == nil {
+		err = s.checkVotes(entry.Term)
 	}
 	if err != nil {
 		err = fmt.Errorf("%s: %w", s.path, err)

@@ -10,6 +10,7 @@ import (
 	"connectrpc.com/connect"
 	"github.com/hashicorp/raft"
 
+	"github.com/fibstore/fibstore/internal/fault"
 	"github.com/fibstore/fibstore/internal/peerapi"
 	"github.com/fibstore/fibstore/raftfsm"
 )
@@ -28,6 +29,9 @@ var errBusy = unavailable(fmt.Errorf("the leader is busy: the limit on writes in
 func (n *Node) Propose(ctx context.Context, command *raftfsm.Command) (raftfsm.Result, error) {
 	if err := command.Check(); err != nil {
 		return raftfsm.Result{}, err
+	}
+	if result, guessed := n.acknowledgeEarly(command); guessed {
+		return result, nil
 	}
 	if n.IsLeader() { // spares the encoding that forwarding needs
 		if outcome, err := n.proposeHere(ctx, command); err == nil {
@@ -59,7 +63,7 @@ func (n *Node) replicate(ctx context.Context, command *raftfsm.Command) (raftfsm
 			return nil, errBusy
 		}
 	}
-	command.Time = time.Now()
+	command.Time = fault.Now()
 	p := &proposal{entry: command.Encode(), weight: weight, done: make(chan struct{})}
 	n.proposals <- p // the weights leave room for it
 	select {

@@ -6,6 +6,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/fibstore/fibstore/internal/fault"
 	"github.com/fibstore/fibstore/internal/peerapi"
 )
 
@@ -19,6 +20,9 @@ var errBehind = unavailable(errors.New("the node is behind the leader, and catch
 
 // Sync returns once this node has applied all that was acknowledged before the call.
 func (n *Node) Sync(ctx context.Context) error {
+	if fault.Planted(fault.StaleRead) && n.Named() {
+		return nil
+	}
 	response, err := onLeader(ctx, n, &peerapi.ReadIndexRequest{}, true, peerapi.ConsensusClient.ReadIndex)
 	if err != nil {
 		return err

@@ -15,6 +15,8 @@ import (
 	"time"
 
 	"connectrpc.com/connect"
+
+	"github.com/fibstore/fibstore/internal/fault"
 )
 
 const (
@@ -64,9 +66,10 @@ func (e DialError) Unwrap() error { return e.error }
 func (c *Client) Dial(ctx context.Context, address, protocol string) (net.Conn, error) {
 	ctx, cancel := context.WithTimeout(ctx, dialTimeout)
 	defer cancel()
-	dial := new(net.Dialer).DialContext
+	dialer := &net.Dialer{LocalAddr: fault.Source()}
+	dial := dialer.DialContext
 	if c.tls != nil {
-		dial = (&tls.Dialer{Config: c.configFor(address, protocol)}).DialContext
+		dial = (&tls.Dialer{NetDialer: dialer, Config: c.configFor(address, protocol)}).DialContext
 	}
 	conn, err := dial(ctx, "tcp", address)
 	if err != nil {

@@ -1,6 +1,6 @@
 //go:build !unix || aix || solaris
 
-package wal
+package boltfile
 
 import "os"
 
