@@ -2,13 +2,11 @@ package paper
 
 import (
 	"runtime"
-	"slices"
 	"time"
 
 	"github.com/fibstore/fibstore/bench/suite"
 	"github.com/fibstore/fibstore/blob"
 	"github.com/fibstore/fibstore/fib"
-	"github.com/fibstore/fibstore/internal/stats"
 	"github.com/fibstore/fibstore/pdag"
 )
 
@@ -32,7 +30,7 @@ func barriers(r *suite.Run) (figure, error) {
 		return nil, err
 	}
 	bgp = onlyIPv4(bgp)
-	bgp, random := slices.Clone(bgp[:min(len(bgp), bgpCount)]), randomUpdates(routes, randomCount)
+	bgp, random := bgp[:min(len(bgp), bgpCount)], randomUpdates(routes, randomCount)
 	var sizes, bgpTimes, randomTimes []float64
 	r.Note("| λ | `dag`, kB | Random update, µs | BGP update, µs |")
 	for i, barrier := range triedBarriers {
@@ -40,7 +38,7 @@ func barriers(r *suite.Run) (figure, error) {
 		if err != nil {
 			return nil, err
 		}
-		size, err := stats.Sizes(table.DAG(), blob.DAG)
+		size, err := sizeOf(table.DAG(), blob.DAG)
 		if err != nil {
 			return nil, err
 		}
@@ -52,7 +50,7 @@ func barriers(r *suite.Run) (figure, error) {
 		if err != nil {
 			return nil, err
 		}
-		sizes, bgpTimes, randomTimes = append(sizes, kB(size[fib.IPv4])), append(bgpTimes, bgpTime), append(randomTimes, randomTime)
+		sizes, bgpTimes, randomTimes = append(sizes, size), append(bgpTimes, bgpTime), append(randomTimes, randomTime)
 		r.Note("| %.0f | %.0f | %.1f | %.1f |", barrier, sizes[i], randomTime, bgpTime)
 	}
 	var every []float64
@@ -61,7 +59,7 @@ func barriers(r *suite.Run) (figure, error) {
 	}
 	x := axis{label: "barrier λ", ticks: []float64{0, 4, 8, 11, 16, 20, 24, 28, 32}}
 	return figure{
-		lines{title: "Size", x: x, y: axis{label: "kB", log: true, ticks: []float64{100, 200, 500, 1000, 2000, 5000, 10000, 20000}}, legendLeft: true, series: []series{
+		lines{title: "Size", x: x, y: axis{label: "kB", log: true, ticks: []float64{100, 200, 500, 1000, 2000, 5000}}, legendLeft: true, series: []series{
 			{name: "dag, " + r.Table.Name, color: orange, x: triedBarriers, y: sizes},
 			{name: "the paper, taz", color: orange, published: true, x: every, y: publishedBarrierSizes},
 		}},

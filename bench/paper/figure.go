@@ -62,5 +62,6 @@ func newPlot(title string) *plot.Plot {
 		style.Font = sans(9.5)
 	}
 	p.X.Label.Padding, p.Y.Label.Padding, p.Legend.Padding = 3, 3, 2
+	p.Legend.YPosition = draw.PosCenter
 	return p
 }

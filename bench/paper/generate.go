@@ -15,6 +15,9 @@ const (
 	poissonLabels = 5
 )
 
+// The two Bernoulli labels.
+const rareLabel, commonLabel = 0, 1
+
 func newRandom() *rand.Rand { return rand.New(rand.NewPCG(1, 0)) }
 
 func nextHop(label int) fib.Action {
@@ -61,7 +64,7 @@ func truncatedPoisson(r *rand.Rand) int {
 // drawBernoulli gives each route one next hop with probability p, or else
 // another. It returns how many got the first.
 func drawBernoulli(routes []fib.Edit, p float64) (hits int) {
-	r, rare, common := newRandom(), nextHop(0), nextHop(1)
+	r, rare, common := newRandom(), nextHop(rareLabel), nextHop(commonLabel)
 	for i := range routes {
 		if routes[i].Action = common; r.Float64() < p {
 			routes[i].Action = rare

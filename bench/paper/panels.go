@@ -110,7 +110,7 @@ func (b bars) plot() (*plot.Plot, error) {
 		if err != nil {
 			return nil, err
 		}
-		labels.Offset = vg.Point{X: 3, Y: chart.Offset}
+		labels.Offset = vg.Point{X: 3, Y: chart.Offset + 1.2}
 		for row := range labels.TextStyle {
 			labels.TextStyle[row].Font, labels.TextStyle[row].YAlign = sans(8), text.YCenter
 		}

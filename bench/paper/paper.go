@@ -7,7 +7,9 @@ import (
 	"os"
 
 	"github.com/fibstore/fibstore/bench/suite"
+	"github.com/fibstore/fibstore/blob"
 	"github.com/fibstore/fibstore/fib"
+	"github.com/fibstore/fibstore/internal/stats"
 	"github.com/fibstore/fibstore/pdag"
 )
 
@@ -69,6 +71,12 @@ func onlyIPv4(edits []fib.Edit) (kept []fib.Edit) {
 		}
 	}
 	return kept
+}
+
+// sizeOf returns the kB that IPv4 takes.
+func sizeOf(d *pdag.DAG, layout blob.Layout) (float64, error) {
+	sizes, err := stats.Sizes(d, layout)
+	return kB(sizes[fib.IPv4]), err
 }
 
 // kB is the paper's unit, of 1,000 bytes.

@@ -2,22 +2,22 @@ package paper
 
 // These are the results of the revised report, arXiv 1402.1194. Sizes are in kB.
 
-// publishedTables is its Table 1.
+// publishedTables is from its Table 1, where nu is the size of the DAG over the entropy.
 var publishedTables = []struct {
-	name              string
-	entropy, xbw, dag float64
+	name             string
+	entropy, xbw, nu float64
 }{
-	{"taz", 56, 63, 178},
-	{"hbone", 142, 149, 396},
-	{"access(d)", 90, 100, 370},
-	{"access(v)", 2.2, 2.5, 7.5},
-	{"mobile", 0.4, 1.1, 3.6},
-	{"as1221", 115, 111, 331},
-	{"as4637", 41, 44, 129},
-	{"as6447", 277, 277, 748},
-	{"as6730", 209, 213, 545},
-	{"fib_600k", 157, 179, 462},
-	{"fib_1m", 261, 297, 782},
+	{"taz", 56, 63, 3.17},
+	{"hbone", 142, 149, 2.78},
+	{"access(d)", 90, 100, 4.1},
+	{"access(v)", 2.2, 2.5, 3.4},
+	{"mobile", 0.4, 1.1, 8.71},
+	{"as1221", 115, 111, 2.86},
+	{"as4637", 41, 44, 3.13},
+	{"as6447", 277, 277, 2.7},
+	{"as6730", 209, 213, 2.6},
+	{"fib_600k", 157, 179, 2.93},
+	{"fib_1m", 261, 297, 2.99},
 }
 
 // The report prints no numbers for its plots. These are its points' coordinates,

@@ -47,7 +47,7 @@ func sizes(r *suite.Run) (figure, error) {
 		}
 	}
 	for _, t := range publishedTables {
-		theirs.add(t.name, t.xbw/t.entropy, t.dag/t.entropy)
+		theirs.add(t.name, t.xbw/t.entropy, t.nu)
 	}
 	return figure{ours, theirs}, nil
 }
