@@ -5,6 +5,7 @@ import (
 	"os"
 	"slices"
 	"strings"
+	"sync"
 	"testing"
 	"time"
 
@@ -130,6 +131,8 @@ func TestSlowCardSkipsAndHoldsNobodyUp(t *testing.T) {
 	slow, quick := startCard(t, "slow", c.Addresses()...), startCard(t, "quick", c.Addresses()...)
 	slow.awaitHead(c)
 	slow.plane.stall.Lock()
+	resume := sync.OnceFunc(slow.plane.stall.Unlock)
+	defer resume()
 	c.Churn(1)
 	c.Await("the stall", func() bool { return slow.plane.installs.Load() == 2 })
 	c.Churn(48)
@@ -137,7 +140,7 @@ func TestSlowCardSkipsAndHoldsNobodyUp(t *testing.T) {
 	listed(t, c.Client, "slow", func(card client.Card) bool { return card.Version == 1 && card.Lag == 49 })
 	result, err := c.Table.Apply(t.Context(), fibtest.Changes("add 10.0.0.0/8 local"), client.Write{WaitCards: time.Millisecond})
 	quick.awaitHead(c)
-	slow.plane.stall.Unlock()
+	resume()
 	labtest.Refused(t, err, client.ErrCardsBehind, "slow (at version 1)")
 	if slow.awaitHead(c); result.Version != 51 || slow.plane.installs.Load() != 3 {
 		t.Errorf("the slow card took %d steps to version %d", slow.plane.installs.Load(), result.Version)
