@@ -40,8 +40,9 @@ var fieldNames = func() map[string]field {
 		gatewayField: "nexthop nexthops nh hop gateway gateways gw via router target nexthopip nexthopaddress nexthopipaddress gatewayip gatewayaddress",
 		deviceField: `dev device interface iface if ifname intf oif port interfacealias interfacename nexthopif nexthopinterface
 			outinterface outgoinginterface exitinterface egressinterface`,
-		actionField: "action", groupField: "group", typeField: "type", weightField: "weight", metricField: "metric routemetric",
-		tableField: "table vrf", onlinkField: "onlink", flagsField: "flags", prefField: "pref", sourceAddressField: "prefsrc",
+		actionField: "action", groupField: "group", typeField: "type", weightField: "weight",
+		metricField: "metric routemetric priority preference cost distance admindistance administrativedistance",
+		tableField:  "table vrf", onlinkField: "onlink", flagsField: "flags", prefField: "pref", sourceAddressField: "prefsrc",
 		unsupportedField: "tos dsfield from encap", sourceField: "source src",
 		harmlessField: `version id index comment comments description note notes remark remarks family proto protocol scope expires
 			error nhid nhinfo metrics flow cache users used age ref use mss window irtt`,

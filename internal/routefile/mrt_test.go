@@ -168,3 +168,15 @@ TABLE_DUMP2_AP|1|B|192.0.2.1|64500|10.0.0.0/8|3|1 2|EGP|192.0.2.9|100|0||NAG||`
 func TestTheShortestPathWinsInText(t *testing.T) {
 	checkTable(t, pathLines, "10.0.0.0/8 via 192.0.2.8")
 }
+
+func TestABGPDumpStopsAtItsLimits(t *testing.T) {
+	var peers, paths strings.Builder
+	for i := range 1<<16 + 1 {
+		fmt.Fprintf(&peers, "BGP4MP|1|W|::1|%d|::/0\n", i)
+	}
+	for i := range 4097 {
+		fmt.Fprintf(&paths, "BGP4MP_AP|1|A|::1|1|::/0|%d|1|IGP|::1|0|0||NAG||\n", i)
+	}
+	checkRefused(t, readTable, peers.String(), "f:65537: the file has more than the limit of 65536 peers")
+	checkRefused(t, readTable, paths.String(), "f:4097: peer ::1 (AS1) has more than the limit of 4096 paths to ::/0")
+}

@@ -46,6 +46,7 @@ var sheets = []struct{ input, want string }{
 	{"prefix,nexthop\n::/0,\"fe80::1, fe80::2\"\n::1,Blackhole", "::/0 nexthop via fe80::1 nexthop via fe80::2\n::1/128 blackhole"},
 	{"prefix,gateway,interface,onlink\nDefault,192.0.2.1,e,TRUE\n10.0.0.0/8,0.0.0.0,e,no", "0.0.0.0/0 via 192.0.2.1 dev e onlink\n10.0.0.0/8 dev e"},
 	{"prefix;group;action\n;core;via 192.0.2.1\n::/0;core;", "group core via 192.0.2.1\n::/0 group core"},
+	{"prefix,nexthop,Admin distance\n::/0,backup,200\n::/0,e,1", "::/0 dev e"},
 	{"prefix,asn\n::/0,64500", "::/0 dev 64500"},
 	{"1.0.0.0\t24\t64500_64501\n1.0.4.0\t22\t64500,64501", "1.0.0.0/24 dev 64500_64501\n1.0.4.0/22 nexthop dev 64500 nexthop dev 64501"},
 	{"Kernel IP routing table\nDestination Gateway Genmask Flags Metric Ref Use Iface\n0.0.0.0 192.0.2.1 0.0.0.0 UG 100 0 0 e\n192.0.2.0 0.0.0.0 255.255.255.0 U 0 0 0 e",
@@ -68,6 +69,7 @@ func TestDoubtfulSheetsAreRefusedByLine(t *testing.T) {
 		"prefix,nexthop\n::/0,#N/A":                          `f:2: "#N/A" is no next hop`,
 		"prefix,nexthop\n#N/A,e":                             "f:2: the first cell holds the spreadsheet error",
 		"prefix;nexthop\n;192.0.2.1":                         "f:2: the prefix is missing",
+		"prefix,nexthop,pref\n::/0,e,5":                      "f:2: pref must be low, medium or high",
 		"prefix,action\n::/0,drop":                           `f:2: "drop" is no action`,
 		"prefix,nexthop,type\n::/0,e,reject":                 `f:2: "reject" is no type of route`,
 		"prefix,nexthop,action\n::/0,e,blackhole":            "f:2: there is both the action",
@@ -92,7 +94,7 @@ func TestDoubtfulSheetsAreRefusedByLine(t *testing.T) {
 		"prefix gateway dev\n::/0 e":                         "f:2: the row has 2 cells under 3 columns",
 		"prefix,nexthop,tos\n::/0,e,0\n::1,e,0x10":           `f:3: "tos" cannot be held`,
 		"prefix,nexthop,source\n::/0,e,bgp\n::1,e,fd00::/8":  `f:3: "from" cannot be held`,
-		"defualt,e\n::1,e":                                   `f:1: "defualt" is not an IP address`,
+		"dflt,e\n::1,e":                                      `f:1: "dflt" is not an IP address`,
 		"prefix,nexthop,note\nx,e,\"a\nb\"\n::1,e\ny,e\n::2": "f:2: \"x\" is not an IP address\nf:5: \"y\" is not an IP address\nf:6: the next hop is missing",
 	} {
 		checkRefused(t, readTable, input, want)

@@ -15,7 +15,7 @@ import (
 const (
 	maxPeers = 1 << 16
 	maxPaths = 4096 // of one peer to one prefix
-	// maxMemory has room for about 190 peers with a full table each.
+	// maxMemory has room for about 160 peers with a full table each.
 	maxMemory = 1 << 30
 
 	// What one more of each takes, roughly, in bytes.
