@@ -12,6 +12,7 @@ import (
 type Builder struct {
 	pool   *Pool
 	nodes  []Node
+	filled [][]Node // earlier pieces of nodes: one growing slice would leave four times its size in garbage
 	labels []Label
 	groups []fib.Group
 	err    error
@@ -64,6 +65,9 @@ func (b *Builder) Node(left, right Node, label Label) Node {
 		return 0
 	}
 	n := p.intern(p.retain(left), p.retain(right), p.retainLabel(label))
+	if len(b.nodes) == slabSize {
+		b.filled, b.nodes = append(b.filled, b.nodes), make([]Node, 0, slabSize)
+	}
 	b.nodes = append(b.nodes, n)
 	return n
 }
@@ -84,8 +88,10 @@ func (b *Builder) SetGroup(group fib.Group) {
 func (b *Builder) CopyGroups(d *DAG) { b.groups = slices.Clone(d.groups.sorted) }
 
 func (b *Builder) release() {
-	for _, n := range b.nodes {
-		b.pool.release(n)
+	for _, piece := range append(b.filled, b.nodes) {
+		for _, n := range piece {
+			b.pool.release(n)
+		}
 	}
 	for _, label := range b.labels {
 		b.pool.releaseLabel(label)

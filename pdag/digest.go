@@ -2,6 +2,9 @@ package pdag
 
 import (
 	"crypto/sha256"
+	"encoding"
+	"encoding/binary"
+	stdhash "hash"
 
 	"github.com/fibstore/fibstore/fib"
 	"github.com/fibstore/fibstore/internal/codec"
@@ -31,21 +34,50 @@ func hashAction(action fib.Action) hash {
 	return hashOf(append([]byte{tagAction}, action.Bytes()...))
 }
 
-func (p *Pool) hashNode(n *node) {
-	if n.left == 0 && n.right == 0 {
+func (p *Pool) hashNode(n, left, right *node) {
+	switch {
+	case n.height == 0:
 		n.hash = p.labelAt(n.label).hash
-		return
+	case n.label == 0:
+		p.hasher.hashPair(&n.hash, &left.hash, &right.hash)
+	default:
+		input := [1 + 3*hashSize]byte{tagNode}
+		*(*hash)(input[1:]) = left.hash
+		*(*hash)(input[1+hashSize:]) = right.hash
+		*(*hash)(input[1+2*hashSize:]) = p.labelAt(n.label).hash
+		n.hash = hashOf(input[:])
 	}
-	var input [1 + 3*hashSize]byte
-	input[0] = tagNode
-	*(*hash)(input[1:]) = p.at(n.left).hash
-	*(*hash)(input[1+hashSize:]) = p.at(n.right).hash
-	size := 1 + 2*hashSize
-	if n.label != 0 {
-		*(*hash)(input[size:]) = p.labelAt(n.label).hash
-		size += hashSize
-	}
-	n.hash = hashOf(input[:size])
+}
+
+type resumableHash interface {
+	stdhash.Hash
+	encoding.BinaryAppender
+}
+
+// A blockHasher is hashOf for a node with no label. It keeps one block padded,
+// and reads the sum from the marshalled state, which spares sha256.Sum256's
+// buffering and padding: they cost as much as the hashing itself.
+type blockHasher struct {
+	sha   resumableHash
+	block [sha256.BlockSize]byte
+	state []byte
+}
+
+func newBlockHasher() (h blockHasher) {
+	const size = 1 + 2*hashSize
+	h.sha = sha256.New().(resumableHash)
+	h.block[0], h.block[size] = tagNode, 0x80
+	binary.BigEndian.PutUint16(h.block[sha256.BlockSize-2:], 8*size)
+	return h
+}
+
+func (h *blockHasher) hashPair(sum, left, right *hash) {
+	const magicSize = 4
+	*(*hash)(h.block[1:]), *(*hash)(h.block[1+hashSize:]) = *left, *right
+	h.sha.Reset()
+	h.sha.Write(h.block[:])
+	h.state, _ = h.sha.AppendBinary(h.state[:0]) // it cannot fail
+	*sum = hash(h.state[magicSize:])
 }
 
 func hashGroups(groups []fib.Group) hash {

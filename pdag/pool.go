@@ -7,10 +7,7 @@
 // They may be read from any goroutine, with no lock, until they are released.
 package pdag
 
-import (
-	"math/bits"
-	"sync"
-)
+import "sync"
 
 // A Node is a node's index in its pool. Within a pool, equal subtries have
 // equal indices. Zero is the empty trie, which is also the paper's ⊥ leaf.
@@ -20,7 +17,7 @@ type node struct {
 	left, right Node
 	label       Label
 	refs        uint32
-	next        Node // in the hash chain, or in the free list
+	link        Node // a parent that is not in the hash table, or the next free node
 	height      uint8
 	hash        hash
 }
@@ -46,19 +43,18 @@ type Pool struct {
 	view
 	labelIndex
 
-	buckets []Node // the paper's sub-trie index
-	shift   int    // takes a 64-bit hash to a bucket
-	free    Node
-	used    Node // nodes ever taken from the slabs
-	live    int
+	table  hashTable
+	hasher blockHasher
+	free   Node
+	used   Node // nodes ever taken from the slabs
+	live   int
 }
 
 // NewPool returns an empty pool.
 func NewPool() *Pool {
-	p := &Pool{used: 1}
+	p := &Pool{used: 1, table: hashTable{slots: make([]uint64, 256)}, hasher: newBlockHasher()}
 	p.nodes = append(p.nodes, new([slabSize]node))
 	p.initLabels()
-	p.rehash(slabSize)
 	return p
 }
 
@@ -70,54 +66,38 @@ func (p *Pool) Size() (nodes, actions int) {
 	return p.live, len(p.byAction)
 }
 
-func (p *Pool) bucket(left, right Node, label Label) *Node {
-	h := (uint64(left)<<32 | uint64(right)) ^ uint64(label)*0xd6e8feb86659fd93
-	h *= 0x9e3779b97f4a7c15
-	return &p.buckets[(h^h>>32)*0x9e3779b97f4a7c15>>p.shift]
-}
-
 // intern returns a reference to the one node with these fields: the paper's
 // put. It takes over the caller's references to all three.
 func (p *Pool) intern(left, right Node, label Label) Node {
 	if left == 0 && right == 0 && label == 0 {
 		return 0
 	}
-	bucket := p.bucket(left, right, label)
-	if p.mayHaveParent(left) && p.mayHaveParent(right) {
-		for n := *bucket; n != 0; {
-			found := p.at(n)
-			if found.left == left && found.right == right && found.label == label {
-				found.refs++
-				p.release(left)
-				p.release(right)
-				p.releaseLabel(label)
-				return n
-			}
-			n = found.next
+	l, r := p.at(left), p.at(right)
+	// A child that only the caller holds, as most on a copied path, has no parent to find.
+	if l.refs != 1 && r.refs != 1 {
+		if n := p.find(left, right, label); n != 0 {
+			p.at(n).refs++
+			p.release(left)
+			p.release(right)
+			p.releaseLabel(label)
+			return n
 		}
 	}
 	n := p.allocate()
 	fresh := p.at(n)
-	fresh.left, fresh.right, fresh.label, fresh.refs = left, right, label, 1
-	fresh.next, *bucket = *bucket, n
-	fresh.height = 0
+	fresh.left, fresh.right, fresh.label, fresh.refs, fresh.link, fresh.height = left, right, label, 1, 0, 0
 	if left != 0 || right != 0 {
-		fresh.height = 1 + max(p.at(left).height, p.at(right).height)
+		fresh.height = 1 + max(l.height, r.height)
 	}
-	p.hashNode(fresh)
-	if p.live++; p.live > len(p.buckets) {
-		p.rehash(2 * len(p.buckets))
-	}
+	p.index(n, fresh, l, r)
+	p.hashNode(fresh, l, r)
+	p.live++
 	return n
 }
 
-// mayHaveParent is false for a node that only the caller holds, as most are on
-// a copied path. No search can find a parent of it, so intern skips the search.
-func (p *Pool) mayHaveParent(n Node) bool { return n == 0 || p.at(n).refs > 1 }
-
 func (p *Pool) allocate() Node {
 	if n := p.free; n != 0 {
-		p.free = p.at(n).next
+		p.free = p.at(n).link
 		return n
 	}
 	if p.used%slabSize == 0 {
@@ -149,25 +129,10 @@ func (p *Pool) release(n Node) {
 }
 
 func (p *Pool) recycle(n Node, dead *node) {
-	link := p.bucket(dead.left, dead.right, dead.label)
-	for *link != n {
-		link = &p.at(*link).next
-	}
-	*link = dead.next
-	dead.next, p.free = p.free, n
+	p.unindex(n, dead)
+	dead.link, p.free = p.free, n
 	p.live--
 	p.releaseLabel(dead.label)
 	p.release(dead.left)
 	p.release(dead.right)
-}
-
-func (p *Pool) rehash(size int) {
-	p.buckets = make([]Node, size)
-	p.shift = 64 - bits.TrailingZeros(uint(size))
-	for n := Node(1); n < p.used; n++ {
-		if held := p.at(n); held.refs > 0 {
-			bucket := p.bucket(held.left, held.right, held.label)
-			held.next, *bucket = *bucket, n
-		}
-	}
 }
