@@ -16,6 +16,7 @@ import (
 
 	"github.com/fibstore/fibstore/bench/feed"
 	"github.com/fibstore/fibstore/bench/history"
+	"github.com/fibstore/fibstore/bench/lookup"
 	"github.com/fibstore/fibstore/bench/paper"
 	"github.com/fibstore/fibstore/bench/store"
 	"github.com/fibstore/fibstore/bench/suite"
@@ -24,6 +25,7 @@ import (
 var suites = map[string]func(*suite.Run) error{
 	"feed":    feed.Run,
 	"history": history.Run,
+	"lookup":  lookup.Run,
 	"paper":   paper.Run,
 	"store":   store.Run,
 }

@@ -2,7 +2,6 @@ package blob
 
 import (
 	"cmp"
-	"maps"
 	"slices"
 
 	"github.com/fibstore/fibstore/fib"
@@ -48,38 +47,61 @@ func (b *bindings) Group(name string) (fib.Action, bool) {
 // A survey is what every layout needs to know of a DAG before it writes it.
 type survey struct {
 	dag      *pdag.DAG
-	interior [2][]pdag.Node
+	interior [2]int       // each family's distinct interior nodes
 	labels   []pdag.Label // by ActionID
-	ids      map[pdag.Label]ActionID
+	ids      []ActionID   // by label
 }
 
 // surveyDAG numbers the actions by how often the DAG refers to them, most used
 // first: small numbers make narrow entries.
 func surveyDAG(d *pdag.DAG) *survey {
-	s := &survey{dag: d}
-	uses := map[pdag.Label]int{}
-	count := func(n pdag.Node) {
-		if _, _, label := d.Node(n); label != 0 {
-			uses[label]++
-		}
-	}
+	s, c := &survey{dag: d, labels: []pdag.Label{0}}, useCounter{dag: d}
 	for family := range s.interior {
-		s.interior[family] = d.Interior(fib.Family(family))
-		count(d.Root(fib.Family(family)))
-		for _, n := range s.interior[family] {
-			left, right, _ := d.Node(n)
-			count(left)
-			count(right)
+		clear(c.seen)
+		s.interior[family] = c.visit(d.Root(fib.Family(family)))
+	}
+	for label, uses := range c.uses {
+		if label != 0 && uses > 0 {
+			s.labels = append(s.labels, pdag.Label(label))
 		}
 	}
-	s.labels = append([]pdag.Label{0}, slices.SortedFunc(maps.Keys(uses), func(a, b pdag.Label) int {
-		return cmp.Or(cmp.Compare(uses[b], uses[a]), d.Action(a).Compare(d.Action(b)))
-	})...)
-	s.ids = make(map[pdag.Label]ActionID, len(s.labels))
+	slices.SortFunc(s.labels[1:], func(a, b pdag.Label) int {
+		return cmp.Or(cmp.Compare(c.uses[b], c.uses[a]), d.Action(a).Compare(d.Action(b)))
+	})
+	s.ids = make([]ActionID, len(c.uses))
 	for id, label := range s.labels {
 		s.ids[label] = ActionID(id)
 	}
 	return s
+}
+
+type useCounter struct {
+	dag  *pdag.DAG
+	seen []uint64 // a bit for each node
+	uses []uint32 // by label
+}
+
+// visit counts one reference to n, and returns the interior nodes that were new.
+func (c *useCounter) visit(n pdag.Node) int {
+	left, right, label := c.dag.Node(n)
+	*element(&c.uses, int(label))++
+	if left == 0 && right == 0 {
+		return 0
+	}
+	word, bit := element(&c.seen, int(n/64)), uint64(1)<<(n%64)
+	if *word&bit != 0 {
+		return 0
+	}
+	*word |= bit
+	return 1 + c.visit(left) + c.visit(right)
+}
+
+// element returns the i-th element of a list, which it grows as needed.
+func element[T any](list *[]T, i int) *T {
+	if i >= len(*list) {
+		*list = append(*list, make([]T, i+1-len(*list))...)
+	}
+	return &(*list)[i]
 }
 
 func (s *survey) encodeBindings() []byte {

@@ -5,14 +5,13 @@ import (
 	"net/netip"
 )
 
-// addressBits returns addr with its first bit topmost in hi, whatever its family.
+// addressBits returns a valid addr with its first bit topmost in hi, whatever its family.
 func addressBits(addr netip.Addr) (hi, lo uint64) {
-	b := addr.As16()
-	hi, lo = binary.BigEndian.Uint64(b[:8]), binary.BigEndian.Uint64(b[8:])
-	if addr.Is4() {
-		return lo << 32, 0
+	raw := addr.AsSlice()
+	if len(raw) == 4 {
+		return uint64(binary.BigEndian.Uint32(raw)) << 32, 0
 	}
-	return hi, lo
+	return binary.BigEndian.Uint64(raw), binary.BigEndian.Uint64(raw[8:])
 }
 
 // consume drops the first n bits, up to 64, of an address.

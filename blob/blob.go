@@ -44,6 +44,7 @@ func Encode(d *pdag.DAG, layout Layout) ([]byte, error) {
 type Blob struct {
 	bindings
 	header header
+	unmap  func() error
 	wide   wide
 	packed [2]packed
 	xbw    [2]*xbwb.Index
@@ -115,12 +116,15 @@ func familySize(layout Layout, section []byte) int {
 
 // Lookup returns the action of the longest prefix that matches addr. It neither
 // allocates nor locks.
-func (b *Blob) Lookup(addr netip.Addr) (fib.Action, bool) { return b.Action(b.lookup(addr)) }
+func (b *Blob) Lookup(addr netip.Addr) (fib.Action, bool) {
+	if b.header.Layout == Wide {
+		return b.Action(b.wide.lookup(addr))
+	}
+	return b.Action(b.lookupCompact(addr))
+}
 
-func (b *Blob) lookup(addr netip.Addr) ActionID {
+func (b *Blob) lookupCompact(addr netip.Addr) ActionID {
 	switch {
-	case b.header.Layout == Wide:
-		return b.wide.lookup(addr)
 	case !addr.IsValid():
 		return 0
 	case b.header.Layout == XBW:

@@ -109,6 +109,7 @@ func TestRealTablesInEveryLayout(t *testing.T) {
 	}
 	for _, name := range []string{"dfz-2026", "pch-2015", "rrc06-2010", "origins-2015"} {
 		t.Run(name, func(t *testing.T) {
+			t.Parallel()
 			edits := fibtest.SharedTable(t, name)
 			table, want := build(pdag.DefaultBarrier, edits), fibtest.NewReference(edits...)
 			var blobs []*Blob
@@ -118,6 +119,8 @@ func TestRealTablesInEveryLayout(t *testing.T) {
 				blobs = append(blobs, fibtest.Must(Open(data)))
 			}
 			probes := slices.Compact(want.Probes())
+			checkKernels(t, &fibtest.Must(NewImage(table.DAG(), 0)).live.Load().wide, probes)
+			checkKernels(t, &blobs[slices.Index(layouts, Wide)].wide, probes)
 			for i, addr := range probes {
 				// The control trie checks every probe; the slow reference checks it.
 				route, _ := table.Lookup(addr)
@@ -143,6 +146,8 @@ func TestLookupsDoNotAllocate(t *testing.T) {
 		if allocations := testing.AllocsPerRun(10, func() {
 			b.Lookup(edits[0].Prefix.Addr())
 			b.Lookup(edits[999].Prefix.Addr())
+			b.LookupIPv4(make([][4]byte, 20), make([]ActionID, 20))
+			b.LookupIPv6(make([][16]byte, 20), make([]ActionID, 20))
 		}); allocations != 0 {
 			t.Errorf("%v: %v allocations", layout, allocations)
 		}

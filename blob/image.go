@@ -75,13 +75,16 @@ func (o ImageOptions) NewImage(d *pdag.DAG, version uint64) (*Image, error) {
 // Read calls read with the live version, which stays whole until read returns.
 // Read never waits and is safe for concurrent use, but Update waits for it.
 func (im *Image) Read(read func(*View)) {
+	view := im.enter()
+	defer view.readers.Add(-1)
+	read(view)
+}
+
+func (im *Image) enter() *View {
 	for {
 		view := im.live.Load()
-		view.readers.Add(1)
-		if im.live.Load() == view {
-			defer view.readers.Add(-1)
-			read(view)
-			return
+		if view.readers.Add(1); im.live.Load() == view {
+			return view
 		}
 		view.readers.Add(-1)
 	}

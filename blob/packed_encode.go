@@ -32,7 +32,7 @@ type packer struct {
 }
 
 func encodePacked(s *survey, family fib.Family) []byte {
-	nodes := len(s.interior[family])
+	nodes := s.interior[family]
 	// A small table gets a small direct table.
 	levels := min(s.dag.Barrier(), maxTopLevels, bitpack.Width(nodes/8))
 	slots := 1 << levels

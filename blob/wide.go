@@ -3,9 +3,6 @@ package blob
 import (
 	"encoding/binary"
 	"math/bits"
-	"net/netip"
-
-	"github.com/fibstore/fibstore/fib"
 )
 
 // The wide layout takes an address's first bits in one direct table, and then
@@ -48,21 +45,4 @@ func follow(nodes []byte, pointer uint32, slot uint64) uint32 {
 	run := uint(bits.OnesCount64(binary.LittleEndian.Uint64(nodes[offset:]) << (^slot & 63)))
 	// Load the four bytes that end where the entry does, and drop what precedes it.
 	return binary.LittleEndian.Uint32(nodes[offset+runMapSize-4+run<<logWidth:]) >> (-(8 << logWidth) & uint32(31))
-}
-
-func (w *wide) lookup(addr netip.Addr) ActionID {
-	if !addr.IsValid() {
-		return 0
-	}
-	t := &w.tops[fib.FamilyOf(addr)]
-	hi, lo := addressBits(addr)
-	fallback := entryAt(t.cover, hi>>(64-t.coverBits))
-	entry := entryAt(t.direct, hi>>(64-t.directBits))
-	for hi, lo = consume(hi, lo, t.directBits); entry >= pointerFlag; hi, lo = consume(hi, lo, stride) {
-		entry = follow(w.nodes, entry, hi>>(64-stride))
-	}
-	if entry == 0 {
-		return fallback
-	}
-	return entry
 }

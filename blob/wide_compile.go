@@ -34,7 +34,11 @@ type compiler struct {
 }
 
 func newCompiler(s *survey) *compiler {
-	c := &compiler{dag: s.dag, oldDAG: s.dag, entries: map[source]compiled{}, actions: make([]fib.Action, len(s.labels))}
+	c := &compiler{dag: s.dag, oldDAG: s.dag, actions: make([]fib.Action, len(s.labels))}
+	// Internet tables have a wide node of about 20 bytes for every five binary ones.
+	// Starting near that spares the garbage of growing.
+	nodes := (s.interior[fib.IPv4] + s.interior[fib.IPv6]) / 5
+	c.entries, c.heap.memory = make(map[source]compiled, nodes), make([]byte, min(nodes*3*nodeAlign, offsetMask))
 	for id, label := range s.labels[1:] {
 		c.entries[source{label: label}] = compiled{entry: ActionID(id + 1)}
 		// Longer prefixes may hide an action everywhere. Its number is then free.

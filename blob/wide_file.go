@@ -25,7 +25,7 @@ type wideHeader struct {
 // chooseDirectBits spends a large direct table only where routes spread over
 // it. Multiples of the stride end a node at /24 and /48, where most routes end.
 func chooseDirectBits(s *survey, family fib.Family) uint {
-	nodes := len(s.interior[family])
+	nodes := s.interior[family]
 	switch {
 	case nodes < 1<<10:
 		return 6
