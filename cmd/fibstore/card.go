@@ -20,9 +20,11 @@ import (
 type planeOpener func(context.Context, *daemon, card.Config) (card.Dataplane, error)
 
 // dataplanes adds each one's own flags to the card command.
-func dataplanes(*cobra.Command) map[string]planeOpener {
+func dataplanes(command *cobra.Command) map[string]planeOpener {
 	return map[string]planeOpener{
-		"memory": func(context.Context, *daemon, card.Config) (card.Dataplane, error) { return new(card.Memory), nil },
+		"memory":  func(context.Context, *daemon, card.Config) (card.Dataplane, error) { return new(card.Memory), nil },
+		"kmod":    openKmod,
+		"netlink": netlinkPlane(command),
 	}
 }
 
