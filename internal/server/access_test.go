@@ -70,7 +70,8 @@ func (a authority) presenting(server pki.Role, certificate tls.Certificate) *tls
 
 // allowed is the table of docs/security.md. A call that it lacks fails the test.
 var allowed = map[string]string{
-	"reader writer admin node": `v1.Store/Routes v1.Store/Lookup v1.Store/Export v1.Store/Log v1.Store/Events v1.Store/Show v1.Store/Watch v1.Store/Diff
+	"reader writer admin node card": "v1.Store/Routes v1.Store/Show v1.Store/Diff",
+	"reader writer admin node": `v1.Store/Lookup v1.Store/Export v1.Store/Log v1.Store/Events v1.Store/Watch
 		v1.Cluster/Status v1.Cluster/Cards v1.Cluster/AwaitCards v1.Cluster/Verify v1.Card/Lookup
 		/metrics /grpc.reflection.v1.ServerReflection/ServerReflectionInfo /grpc.reflection.v1alpha.ServerReflection/ServerReflectionInfo`,
 	"writer admin": "v1.Store/Write v1.Store/Preview v1.Store/Stage v1.Store/Discard",

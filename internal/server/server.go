@@ -66,11 +66,14 @@ func requireOwnRole(credentials *pki.Credentials, role pki.Role) error {
 	return nil
 }
 
+// readersAndCards may make the reads from which a netlink card gets a version's routes.
+var readersAndCards = append([]pki.Role{pki.Card}, pki.Readers...)
+
 // roles says who may make each call. One that is not listed is for admins.
 var roles = map[string][]pki.Role{
-	api.StoreRoutesProcedure: pki.Readers, api.StoreLookupProcedure: pki.Readers, api.StoreExportProcedure: pki.Readers,
-	api.StoreLogProcedure: pki.Readers, api.StoreEventsProcedure: pki.Readers, api.StoreShowProcedure: pki.Readers,
-	api.StoreWatchProcedure: pki.Readers, api.StoreDiffProcedure: pki.Readers,
+	api.StoreRoutesProcedure: readersAndCards, api.StoreShowProcedure: readersAndCards, api.StoreDiffProcedure: readersAndCards,
+	api.StoreLookupProcedure: pki.Readers, api.StoreExportProcedure: pki.Readers,
+	api.StoreLogProcedure: pki.Readers, api.StoreEventsProcedure: pki.Readers, api.StoreWatchProcedure: pki.Readers,
 	api.ClusterStatusProcedure: pki.Readers, api.ClusterCardsProcedure: pki.Readers,
 	api.ClusterAwaitCardsProcedure: pki.Readers, api.ClusterVerifyProcedure: pki.Readers,
 	api.StoreWriteProcedure: pki.Writers, api.StorePreviewProcedure: pki.Writers,
