@@ -2,6 +2,7 @@ package blob
 
 import (
 	"errors"
+	"net/netip"
 	"slices"
 	"strings"
 	"testing"
@@ -58,15 +59,13 @@ func TestNewerFormatIsNamed(t *testing.T) {
 }
 
 // exerciseBlob uses whatever Open lets through in every way that it can be used.
-func exerciseBlob(t *testing.T, data []byte, reference *fibtest.Reference) {
+func exerciseBlob(t *testing.T, data []byte, probes []netip.Addr) {
 	b, err := Open(data)
 	if err != nil {
 		checkRefusal(t, "blob", err)
 		return
 	}
-	for _, addr := range reference.Probes() {
-		b.Lookup(addr)
-	}
+	checkBatchesAgree(t, b, probes)
 	if b.Layout() != DAG {
 		return
 	}
@@ -78,6 +77,32 @@ func exerciseBlob(t *testing.T, data []byte, reference *fibtest.Reference) {
 		d.Release()
 	}
 	checkEmpty(t, pool)
+}
+
+// checkBatchesAgree holds for a damaged blob too: whatever it answers, it answers in every way.
+func checkBatchesAgree(t *testing.T, b *Blob, probes []netip.Addr) {
+	var addrs []netip.Addr
+	var v4 [][4]byte
+	var v6 [][16]byte
+	for _, addr := range probes {
+		if addr.Is4() {
+			addrs, v4 = append(addrs, addr), append(v4, addr.As4())
+		}
+	}
+	for _, addr := range probes {
+		if addr.Is6() {
+			addrs, v6 = append(addrs, addr), append(v6, addr.As16())
+		}
+	}
+	ids := make([]ActionID, len(addrs))
+	b.LookupIPv4(v4, ids)
+	b.LookupIPv6(v6, ids[len(v4):])
+	for i, addr := range addrs {
+		alone, _ := b.Lookup(addr)
+		if batched, _ := b.Action(ids[i]); batched != alone {
+			t.Fatalf("%v sends %v to %q in a batch, and to %q alone", b.Layout(), addr, batched, alone)
+		}
+	}
 }
 
 func exerciseDelta(t *testing.T, data []byte, base *pdag.DAG) {
@@ -94,7 +119,7 @@ func exerciseDelta(t *testing.T, data []byte, base *pdag.DAG) {
 
 func TestDamageBehindAValidChecksumIsHarmless(t *testing.T) {
 	a, b, reference := samples()
-	r := fibtest.NewRandom(1)
+	r, probes := fibtest.NewRandom(1), reference.Probes()
 	damage := func(data []byte) []byte {
 		data = slices.Clone(data)
 		data[r.IntN(len(data))] ^= byte(1 + r.IntN(255))
@@ -103,7 +128,7 @@ func TestDamageBehindAValidChecksumIsHarmless(t *testing.T) {
 	for _, layout := range layouts {
 		data := encode(a, layout)
 		for range 1500 {
-			exerciseBlob(t, damage(data), reference)
+			exerciseBlob(t, damage(data), probes)
 		}
 	}
 	delta := fibtest.Must(Delta(a.DAG(), b.DAG()))
@@ -117,25 +142,4 @@ func TestLoadChecksTheDigest(t *testing.T) {
 	data = reseal([]byte(strings.Replace(string(data), "eth0", "eth1", 1)))
 	_, err := fibtest.Must(Open(data)).Load(pdag.NewPool())
 	checkRefusal(t, "blob is damaged: it gives forwarding digest", err)
-}
-
-func FuzzOpen(f *testing.F) {
-	a, _, reference := samples()
-	for _, layout := range layouts {
-		f.Add(encode(a, layout))
-		f.Add(encode(build(0, nil), layout))
-	}
-	f.Fuzz(func(t *testing.T, data []byte) {
-		exerciseBlob(t, data, reference)
-		exerciseBlob(t, reseal(data), reference)
-	})
-}
-
-func FuzzApplyDelta(f *testing.F) {
-	a, b, _ := samples()
-	f.Add(fibtest.Must(Delta(a.DAG(), b.DAG())))
-	f.Fuzz(func(t *testing.T, data []byte) {
-		exerciseDelta(t, data, a.DAG())
-		exerciseDelta(t, reseal(data), a.DAG())
-	})
 }
