@@ -44,9 +44,9 @@ func (s *subject) updates() error {
 	return nil
 }
 
-// trace returns the real updates that followed the table, or else generated ones.
+// trace returns the one real day of updates, whatever the table, or else generated ones.
 func (s *subject) trace(family fib.Family) (edits []fib.Edit, name string, err error) {
-	path := filepath.Join(suite.SharedData, "updates", fmt.Sprintf("%s-v%d-24h.txt.gz", s.Table.Name, ipVersion[family]))
+	path := filepath.Join(suite.SharedData, "updates", fmt.Sprintf("dfz-2026-v%d-24h.txt.gz", ipVersion[family]))
 	file, err := os.Open(path)
 	if errors.Is(err, fs.ErrNotExist) {
 		ofFamily := suite.Table{Routes: slices.DeleteFunc(slices.Clone(s.Table.Routes), func(route fib.Edit) bool {
