@@ -42,9 +42,10 @@ func checkEmpty(t *testing.T, pool *pdag.Pool) {
 
 func checkLayouts(t *testing.T, table *pdag.Table, want *fibtest.Reference) {
 	t.Helper()
+	var blobs []*Blob
 	for _, layout := range layouts {
 		b := fibtest.Must(Open(encode(table, layout)))
-		want.Check(t, layout.String(), b.Lookup)
+		blobs = append(blobs, b)
 		for name, hops := range want.Groups {
 			if got, _ := b.Group(name); got != hops {
 				t.Fatalf("%v: group %s is %q, want %q", layout, name, got, hops)
@@ -54,6 +55,16 @@ func checkLayouts(t *testing.T, table *pdag.Table, want *fibtest.Reference) {
 			t.Fatalf("%v: the zero address has a route, or the digest is wrong", layout)
 		}
 	}
+	// The reference is slow, so it is asked once for all layouts.
+	want.Check(t, "the DAG", func(addr netip.Addr) (fib.Action, bool) {
+		action, routed := table.DAG().Lookup(addr)
+		for _, b := range blobs {
+			if got, ok := b.Lookup(addr); got != action || ok != routed {
+				t.Fatalf("%v sends %v to %q, and the DAG to %q", b.Layout(), addr, got, action)
+			}
+		}
+		return action, routed
+	})
 	loaded := load(table)
 	if loaded.Digest() != table.DAG().Digest() {
 		t.Fatal("the rebuilt pool has another digest")
@@ -73,6 +84,7 @@ func TestMoreActionsThanSixteenBitsHold(t *testing.T) {
 	if testing.Short() {
 		t.Skip("probes 70,000 routes")
 	}
+	t.Parallel()
 	edits := synth.Table(1, 70000)
 	for i := range edits {
 		edits[i].Action = fibtest.Gateway(i)
@@ -82,7 +94,6 @@ func TestMoreActionsThanSixteenBitsHold(t *testing.T) {
 	if actions := len(fibtest.Must(Open(encode(table, Wide))).actions); actions <= 1<<16 {
 		t.Fatalf("only %d actions", actions)
 	}
-	want.Check(t, "the DAG", table.DAG().Lookup)
 	checkLayouts(t, table, want)
 }
 
