@@ -5,7 +5,6 @@ package blob
 import (
 	"net/netip"
 	"slices"
-	"strings"
 	"testing"
 
 	"golang.org/x/sys/unix"
@@ -126,9 +125,7 @@ func followDelta(t *testing.T, delta []byte, base *pdag.DAG, probes []netip.Addr
 	defer image.Close()
 	fibtest.Check(t, image.Update(d, 2))
 	saved, err := Open(fibtest.Must(Encode(d, DAG)))
-	if err != nil && strings.HasSuffix(err.Error(), "is not defined") {
-		return // ApplyDelta takes the sender's word that each route's group exists, and Open does not
-	} else if err != nil {
+	if err != nil {
 		t.Fatalf("a card could not read back what it accepted: %v", err)
 	}
 	fibtest.Must(saved.Load(pdag.NewPool()))

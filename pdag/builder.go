@@ -15,14 +15,16 @@ type Builder struct {
 	filled [][]Node // earlier pieces of nodes: one growing slice would leave four times its size in garbage
 	labels []Label
 	groups []fib.Group
-	err    error
+	// suspects are the groups that were named or removed, and so may be missing.
+	suspects []string
+	err      error
 }
 
 // Build returns the DAG whose roots, IPv4 first, assemble returns. The pool is
 // locked meanwhile, so assemble may read DAGs but must not release any.
 //
-// Build checks the depth, so that no lookup can run past an address's end. It
-// does not check that the nodes are folded: compare the digest for that.
+// Build checks the depth, so that no lookup can run past an address's end, and
+// that each group used is defined. It does not check that the nodes are folded: compare the digest for that.
 func (p *Pool) Build(barrier int, assemble func(*Builder) ([2]Node, error)) (*DAG, error) {
 	if err := checkBarrier(barrier); err != nil {
 		return nil, err
@@ -43,13 +45,42 @@ func (p *Pool) Build(barrier int, assemble func(*Builder) ([2]Node, error)) (*DA
 			return nil, fmt.Errorf("the %v DAG is %d levels deep", f, height)
 		}
 	}
+	if err := b.checkGroups(roots); err != nil {
+		return nil, err
+	}
 	return p.newDAG(barrier, [2]Node{p.retain(roots[0]), p.retain(roots[1])}, newGroupSet(b.groups)), nil
+}
+
+// checkGroups reads the nodes only if a suspect is missing, as after a group's removal.
+func (b *Builder) checkGroups(roots [2]Node) error {
+	missing := func(name string) bool {
+		_, found := findGroup(b.groups, name)
+		return name != "" && !found
+	}
+	if !slices.ContainsFunc(b.suspects, missing) {
+		return nil
+	}
+	seen := make([]bool, b.pool.used)
+	for stack := roots[:]; len(stack) > 0; {
+		n := stack[len(stack)-1]
+		if stack = stack[:len(stack)-1]; n == 0 || seen[n] {
+			continue
+		}
+		held := b.pool.at(n)
+		if name := b.Action(held.label).Group(); missing(name) {
+			return fmt.Errorf("group %s is used, and not defined", name)
+		}
+		seen[n], stack = true, append(stack, held.left, held.right)
+	}
+	return nil
 }
 
 // Label returns the label of action.
 func (b *Builder) Label(action fib.Action) Label {
 	label := b.pool.internLabel(action)
-	b.labels = append(b.labels, label)
+	if b.labels = append(b.labels, label); action.Group() != "" {
+		b.suspects = append(b.suspects, action.Group())
+	}
 	return label
 }
 
@@ -80,7 +111,7 @@ func (b *Builder) SetGroup(group fib.Group) {
 	} else if len(b.groups) > 2*fib.MaxGroups { // a delta may add before it removes
 		b.err = errTooManyGroups
 	} else {
-		b.groups = setGroup(b.groups, group)
+		b.groups, b.suspects = setGroup(b.groups, group), append(b.suspects, group.Name)
 	}
 }
 
