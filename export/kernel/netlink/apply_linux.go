@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"net/netip"
 	"slices"
 
 	"github.com/fibstore/fibstore/fib"
@@ -36,7 +35,6 @@ func (d *dataplane) apply(steps []step) error {
 			repaired++
 		}
 	}
-	d.refused = netip.Prefix{}
 	if repaired > 0 {
 		d.options.Log.Info("put routes back into the kernel", "routes", repaired)
 	}

@@ -31,7 +31,7 @@ type dataplane struct {
 	drifted bool
 	// taken are the prefixes at which another's route has our metric.
 	taken map[netip.Prefix]bool
-	// refused is the last route that the kernel did not take.
+	// refused is the last route that the kernel did not take, until a version goes live.
 	refused netip.Prefix
 
 	// A change to live needs both locks. Version 0 is a table read from the kernel.
@@ -63,6 +63,7 @@ func (d *dataplane) Install(ctx context.Context, update card.Update) error {
 	}
 	switch {
 	case err == nil:
+		d.refused = netip.Prefix{}
 		d.hold(next)
 		d.answerFrom(update)
 	case d.live.Version == 0:

@@ -366,7 +366,7 @@ static inline size_t fibstore_index_size(const struct fibstore_table *table)
 /* The zeroed bytes, aligned as an index is, that fibstore_check needs while it runs. */
 static inline size_t fibstore_scratch_size(const struct fibstore_table *table)
 {
-	return sizeof(uint32_t) * FIBSTORE_MAX_GROUPS + table->parts[FIBSTORE_NODES].size / 8;
+	return sizeof(uint32_t) * FIBSTORE_MAX_GROUPS + table->parts[FIBSTORE_NODES].size / 8 * 2; /* for each family */
 }
 
 static inline bool fibstore__sound_hops(struct fibstore_bytes encoded)
@@ -512,6 +512,7 @@ static inline bool fibstore_check(struct fibstore_table *table, uint32_t *index,
 	if (!fibstore__index_actions(table, index, scratch))
 		return false;
 	for (part = 0; part < FIBSTORE_NODES; part++) {
+		uint8_t *seen = (uint8_t *)(scratch + FIBSTORE_MAX_GROUPS) + table->parts[FIBSTORE_NODES].size / 8 * (part % 2);
 		uint32_t rest = (part % 2 == FIBSTORE_IPV4 ? 32u : 128u) - table->bits[part];
 		uint32_t limit = part >= FIBSTORE_COVER ? 0 : (rest + FIBSTORE__STRIDE - 1) / FIBSTORE__STRIDE;
 
@@ -522,7 +523,7 @@ static inline bool fibstore_check(struct fibstore_table *table, uint32_t *index,
 				FIBSTORE_YIELD();
 			if (slot && entry == fibstore__slot(table, part, slot - 1))
 				continue;
-			if (!fibstore__check_entry(table, (uint8_t *)(scratch + FIBSTORE_MAX_GROUPS), entry, limit, &height))
+			if (!fibstore__check_entry(table, seen, entry, limit, &height))
 				return false;
 		}
 	}
