@@ -9,7 +9,6 @@ import (
 	"sync"
 	"syscall"
 
-	"github.com/hashicorp/go-hclog"
 	"github.com/hashicorp/raft"
 
 	"github.com/fibstore/fibstore/fib"
@@ -32,7 +31,7 @@ type folder struct {
 	Machine   *raftfsm.Machine
 	dir       string
 	logs      *logStore
-	snapshots *raft.FileSnapshotStore
+	snapshots *snapshotStore
 
 	selfMu sync.Mutex
 	self   self
@@ -74,7 +73,7 @@ func (f *folder) open() (err error) {
 	if err := errors.Join(os.MkdirAll(filepath.Join(f.dir, snapshotsDir), 0o700), f.tidy()); err != nil {
 		return err
 	}
-	if f.snapshots, err = raft.NewFileSnapshotStoreWithLogger(f.dir, 1, hclog.NewNullLogger()); err != nil {
+	if f.snapshots, err = openSnapshotStore(f.dir); err != nil {
 		return err
 	}
 	if f.Machine, err = raftfsm.Open(filepath.Join(f.dir, stateFile)); err != nil {
@@ -89,7 +88,7 @@ func (f *folder) open() (err error) {
 func (f *folder) tidy() error {
 	entries, err := os.ReadDir(filepath.Join(f.dir, snapshotsDir))
 	for _, entry := range entries {
-		if filepath.Ext(entry.Name()) == ".tmp" {
+		if filepath.Ext(entry.Name()) == unfinished {
 			err = errors.Join(err, os.RemoveAll(filepath.Join(f.dir, snapshotsDir, entry.Name())))
 		}
 	}

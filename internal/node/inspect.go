@@ -4,14 +4,11 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"io/fs"
-	"os"
 	"path/filepath"
 
 	"github.com/fibstore/fibstore/fib"
 	"github.com/fibstore/fibstore/raftfsm"
-	"github.com/fibstore/fibstore/snapshot"
 	"github.com/fibstore/fibstore/wal"
 )
 
@@ -25,12 +22,12 @@ func VerifyFolder(ctx context.Context, dir string) ([]raftfsm.State, error) {
 		return nil, err
 	}
 	logged, logErr := verifyLog(filepath.Join(dir, raftFile))
-	saved, snapshotErr := verifySnapshots(filepath.Join(dir, snapshotsDir))
-	if err := errors.Join(logErr, snapshotErr); err != nil {
+	saved, snapshotErr := newestSavedIn(filepath.Join(dir, snapshotsDir))
+	if err := errors.Join(logErr, snapshotErr, saved.verify()); err != nil {
 		return nil, err
 	}
 	for _, table := range tables {
-		if end := max(logged, saved); table.Publication > end {
+		if end := max(logged, saved.Index); table.Publication > end {
 			return nil, fmt.Errorf("%s is %w: %s has applied entry %d, and %s ends at %d", dir, fib.ErrDamaged, stateFile, table.Publication, raftFile, end)
 		}
 	}
@@ -51,36 +48,6 @@ func verifyLog(path string) (last uint64, err error) {
 	}
 	_, last, err = logs.check()
 	return last, errors.Join(selfErr, err)
-}
-
-func verifySnapshots(dir string) (newest uint64, failures error) {
-	entries, _ := os.ReadDir(dir) // a node need have none
-	for _, entry := range entries {
-		if filepath.Ext(entry.Name()) == ".tmp" {
-			continue
-		}
-		path := filepath.Join(dir, entry.Name(), "state.bin")
-		applied, err := verifySnapshot(path)
-		if newest = max(newest, applied); err != nil {
-			failures = errors.Join(failures, fmt.Errorf("%s: %w", path, err))
-		}
-	}
-	return newest, failures
-}
-
-func verifySnapshot(path string) (applied uint64, err error) {
-	file, err := os.Open(path)
-	if err != nil {
-		return 0, err
-	}
-	defer file.Close()
-	if err := snapshot.Check(file); err != nil {
-		return 0, err
-	}
-	if _, err := file.Seek(0, io.SeekStart); err != nil {
-		return 0, err
-	}
-	return snapshot.Applied(file)
 }
 
 // StoredVersion reads one version from a stopped node's database.

@@ -47,7 +47,7 @@ func (n *Node) trimLog() {
 		nextIndex, nextAppended := n.raft.AppliedIndex(), n.logs.appended.Load()
 		entries, bytes := nextIndex-min(index, nextIndex), nextAppended-appended
 		// A snapshot costs its size, so the log may grow as large before the next.
-		if entries < maxEntries && bytes < max(minBytes, size) {
+		if entries < maxEntries && bytes < max(minBytes, size) && !n.snapshots.unusable.Load() {
 			continue
 		}
 		n.retune(func(settings *raft.ReloadableConfig) {
