@@ -15,7 +15,9 @@ import (
 	"strings"
 
 	"github.com/fibstore/fibstore/bench/feed"
+	"github.com/fibstore/fibstore/bench/fpga"
 	"github.com/fibstore/fibstore/bench/history"
+	"github.com/fibstore/fibstore/bench/kernel"
 	"github.com/fibstore/fibstore/bench/lookup"
 	"github.com/fibstore/fibstore/bench/paper"
 	"github.com/fibstore/fibstore/bench/store"
@@ -24,7 +26,9 @@ import (
 
 var suites = map[string]func(*suite.Run) error{
 	"feed":    feed.Run,
+	"fpga":    fpga.Run,
 	"history": history.Run,
+	"kernel":  kernel.Run,
 	"lookup":  lookup.Run,
 	"paper":   paper.Run,
 	"store":   store.Run,

@@ -23,6 +23,8 @@ type planeOpener func(context.Context, *daemon, card.Config) (card.Dataplane, er
 func dataplanes(command *cobra.Command) map[string]planeOpener {
 	return map[string]planeOpener{
 		"memory":  func(context.Context, *daemon, card.Config) (card.Dataplane, error) { return new(card.Memory), nil },
+		"xdp":     xdpPlane(command),
+		"fpga":    fpgaPlane(command),
 		"kmod":    openKmod,
 		"netlink": netlinkPlane(command),
 	}
