@@ -22,9 +22,11 @@ const (
 type Content [Subjects]uint8
 
 var (
-	// The prefixes nest, and each has an address that no longer one takes.
-	prefixes, Probes = universe()
-	groupNames       = [Groups]string{"east", "west"}
+	// The prefixes nest.
+	prefixes, probes = universe()
+	// Probes has, for each prefix, an address that no longer one takes.
+	Probes     = probes
+	groupNames = [Groups]string{"east", "west"}
 	// Actions starts with none, and then the gateways.
 	Actions = actions()
 )
