@@ -82,6 +82,13 @@ func (b *bench) size() error {
 	return nil
 }
 
+// roomy has more room for nodes, which generated updates can need. That changes no count of cycles.
+func (b *bench) roomy() core.Shape {
+	s := b.shape
+	s.NodeBytes = min(4*s.NodeBytes, 256<<20)
+	return s
+}
+
 // A rig is a simulated core that holds the table.
 type rig struct {
 	*fpgasim.Model
@@ -101,7 +108,7 @@ func (c *countingBus) Write(register, value uint32) error {
 
 func (b *bench) withRig(use func(rig) error) (err error) {
 	if b.program == "" {
-		program, err := b.Build(b.Context, b.shape)
+		program, err := b.Build(b.Context, b.roomy())
 		if err != nil {
 			return err
 		}

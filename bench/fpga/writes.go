@@ -47,7 +47,7 @@ func (b *bench) writes() error {
 	if err != nil {
 		return err
 	}
-	bus := &countingBus{Bus: newRegisterFile(b.shape)}
+	bus := &countingBus{Bus: newRegisterFile(b.roomy())}
 	plane, err := b.load(bus)
 	if err != nil {
 		return err

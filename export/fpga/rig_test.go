@@ -25,8 +25,10 @@ var scratch string
 
 func TestMain(m *testing.M) {
 	scratch = fibtest.Must(os.MkdirTemp("", "fpga-test-"))
-	defer os.RemoveAll(scratch)
 	m.Run()
+	if err := os.RemoveAll(scratch); err != nil {
+		panic(err)
+	}
 }
 
 // A design is a model that is built once, by the first test to need it.
