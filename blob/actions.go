@@ -26,7 +26,7 @@ func (b *bindings) Action(id ActionID) (fib.Action, bool) { return b.actions[id]
 func (b *bindings) ActionCount() int { return len(b.actions) }
 
 // Resolve is Action with a group replaced by its next hops. It returns the zero
-// action for no route, and for a number that is not in use.
+// action for no route, and for a number below ActionCount that is not in use.
 func (b *bindings) Resolve(id ActionID) fib.Action {
 	action := b.actions[id]
 	if action.Kind() == fib.KindGroup {
