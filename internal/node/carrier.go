@@ -13,7 +13,7 @@ import (
 	"github.com/fibstore/fibstore/raftfsm"
 )
 
-// A carrier is Raft's network transport, less two of its faults.
+// A carrier is Raft's network transport, less three of its faults.
 type carrier struct {
 	*raft.NetworkTransport
 	node *Node
@@ -29,6 +29,12 @@ func newCarrier(n *Node, log hclog.Logger) *carrier {
 // SetHeartbeatHandler does nothing. The fast path changes the term beside Raft's
 // main loop, so a deposed leader could stamp an entry with its successor's term.
 func (*carrier) SetHeartbeatHandler(func(raft.RPC)) {}
+
+// AppendEntriesPipeline refuses. Once a follower rejects a pipelined append, nobody
+// reads the replies to the next two, and the leader never sends to it again.
+func (*carrier) AppendEntriesPipeline(raft.ServerID, raft.ServerAddress) (raft.AppendPipeline, error) {
+	return nil, raft.ErrPipelineReplicationNotSupported
+}
 
 func (c *carrier) AppendEntries(id raft.ServerID, target raft.ServerAddress, request *raft.AppendEntriesRequest, response *raft.AppendEntriesResponse) error {
 	err := c.NetworkTransport.AppendEntries(id, target, request, response)

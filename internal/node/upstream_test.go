@@ -2,6 +2,7 @@ package node
 
 import (
 	"context"
+	"errors"
 	"io"
 	"path/filepath"
 	"strings"
@@ -35,6 +36,15 @@ func TestHeartbeatsJoinTheMainLoop(t *testing.T) {
 	heartbeat := &raft.AppendEntriesRequest{Term: 2, RPCHeader: raft.RPCHeader{Addr: []byte(leader.LocalAddr())}}
 	if err := leader.AppendEntries("n2", follower.LocalAddr(), heartbeat, &response); err != nil || !response.Success {
 		t.Fatalf("the heartbeat took the fast path, or failed: %v", err)
+	}
+}
+
+func TestAppendsAreNotPipelined(t *testing.T) {
+	t.Parallel()
+	stock := fibtest.Must(raft.NewTCPTransport("127.0.0.1:0", nil, 1, time.Minute, io.Discard))
+	defer stock.Close()
+	if _, err := (&carrier{NetworkTransport: stock}).AppendEntriesPipeline("n2", stock.LocalAddr()); !errors.Is(err, raft.ErrPipelineReplicationNotSupported) {
+		t.Fatalf("got %v; a pipeline can block for ever after a rejected append", err)
 	}
 }
 
