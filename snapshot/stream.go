@@ -77,10 +77,15 @@ func Applied(r io.Reader) (uint64, error) {
 	return h.Applied, nil
 }
 
-// Unpack makes a database at path from a stream. After a failure there is no file.
+// Unpack makes a database at path from a stream. A failure leaves no file, unless
+// it is the header that is refused: then path is not touched.
 func Unpack(r io.Reader, path string) error {
-	err := read(r, func(pairs iter.Seq2[[]byte, []byte]) error { return wal.Load(path, pairs) })
-	if err != nil {
+	begun := false
+	err := read(r, func(pairs iter.Seq2[[]byte, []byte]) error {
+		begun = true
+		return wal.Load(path, pairs)
+	})
+	if err != nil && begun {
 		_ = os.Remove(path) // the first error is the one to report
 	}
 	return err
