@@ -138,6 +138,9 @@ func (s *session) plan() (changed, ready <-chan struct{}) {
 	s.hub.mu.Lock()
 	defer s.hub.mu.Unlock()
 	if s.sending == nil && s.wants(s.feed.current) {
+		if digest := s.report.ForwardingDigest; s.held == nil && digest != nil { // this node may have been behind the card
+			s.held = s.feed.find(fib.Digest(digest), s.report.Version)
+		}
 		from := s.held
 		if s.report.WantBlob {
 			from = nil
