@@ -117,10 +117,13 @@ func familySize(layout Layout, section []byte) int {
 // Lookup returns the action of the longest prefix that matches addr. It neither
 // allocates nor locks.
 func (b *Blob) Lookup(addr netip.Addr) (fib.Action, bool) {
-	if b.header.Layout == Wide {
-		return b.Action(b.wide.lookup(addr))
+	switch {
+	case b.header.Layout != Wide:
+		return b.Action(b.lookupCompact(addr))
+	case hasBMI2 && addr.Is4(): // the call to wide.lookup would be a tenth of the time
+		return b.Action(lookupIPv4BMI2(&b.wide.tops[fib.IPv4], base(b.wide.nodes), keyOfIPv4(addr)))
 	}
-	return b.Action(b.lookupCompact(addr))
+	return b.Action(b.wide.lookup(addr))
 }
 
 func (b *Blob) lookupCompact(addr netip.Addr) ActionID {

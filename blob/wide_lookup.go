@@ -51,11 +51,13 @@ func (s *steps) node(entry uint32) unsafe.Pointer {
 // ifPointer returns next if entry is a pointer, and otherwise entry.
 func ifPointer(entry, next uint32) uint32 { return entry ^ (entry^next)&uint32(int32(entry)>>31) }
 
+func keyOfIPv4(addr netip.Addr) uint64 { return uint64(binary.BigEndian.Uint32(addr.AsSlice())) << 32 }
+
 func (w *wide) lookup(addr netip.Addr) ActionID {
 	// As16 would cost more than the lookup: it writes 8 bytes and reads back 16,
 	// which stalls the CPU until all earlier lookups have ended.
 	if addr.Is4() {
-		key := uint64(binary.BigEndian.Uint32(addr.AsSlice())) << 32
+		key := keyOfIPv4(addr)
 		if hasBMI2 {
 			return lookupIPv4BMI2(&w.tops[fib.IPv4], base(w.nodes), key)
 		}
