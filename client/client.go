@@ -58,7 +58,6 @@ type server struct {
 	address string
 	store   api.StoreClient
 	cluster api.ClusterClient
-	writes  api.StoreClient
 }
 
 // New checks the options. It connects to nothing until the first call.
@@ -73,8 +72,7 @@ func New(options Options) (*Client, error) {
 		}
 		url := c.http.URL(address)
 		c.servers = append(c.servers, server{address,
-			api.NewStoreClient(c.http, url, transport.Options()), api.NewClusterClient(c.http, url, transport.Options()),
-			api.NewStoreClient(c.http.Unary(), url, transport.Options())})
+			api.NewStoreClient(c.http, url, transport.Options()), api.NewClusterClient(c.http, url, transport.Options())})
 	}
 	return c, nil
 }

@@ -146,7 +146,7 @@ func (c *Client) commit(ctx context.Context, request *api.WriteRequest) (*api.Wr
 			request.RequestAge = durationpb.New(time.Since(start))
 		}
 		ctx, info := connect.NewClientContext(ctx)
-		response, err := s.writes.Write(ctx, request)
+		response, err := s.store.Write(ctx, request)
 		if unsure = unsure || mayHaveApplied(err); err == nil {
 			c.prefer(info.ResponseHeader().Get(api.LeaderHeader))
 		}

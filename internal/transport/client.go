@@ -32,8 +32,7 @@ const (
 // frozen or is cut off, however long a call may rightly take.
 type Client struct {
 	*http.Client
-	unary *http.Client
-	tls   *tls.Config
+	tls *tls.Config
 }
 
 // NewClient returns a client that uses TLS unless config is nil.
@@ -53,7 +52,6 @@ func NewClient(config *tls.Config) *Client {
 		Transport:     transport,
 		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
 	}
-	c.unary = c.newUnary()
 	return c
 }
 
