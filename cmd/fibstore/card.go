@@ -57,11 +57,11 @@ func (a *app) card() *cobra.Command {
 			return err
 		}
 		config.Log = d.log
-		return d.runCard(interruptible(ctx), config, open)
+		return d.runCard(interruptible(ctx), config, *plane, open)
 	})
 }
 
-func (d *daemon) runCard(ctx context.Context, config card.Config, open planeOpener) (err error) {
+func (d *daemon) runCard(ctx context.Context, config card.Config, plane string, open planeOpener) (err error) {
 	var listener net.Listener
 	if d.listen != "" {
 		if listener, err = d.listener(); err != nil {
@@ -72,6 +72,9 @@ func (d *daemon) runCard(ctx context.Context, config card.Config, open planeOpen
 	}
 	collectAt(20)
 	if config.Dataplane, err = open(ctx, d, config); err != nil {
+		if _, misused := errors.AsType[usageError](err); !misused {
+			server.ReportDeadCard(ctx, config, d.credentials, plane, err)
+		}
 		return err
 	}
 	err = server.RunCard(ctx, config, listener, d.credentials)

@@ -17,7 +17,7 @@ func (a *app) cards() *cobra.Command {
 		Use: "cards", Short: "List every node's cards, with the live version, lag and last error",
 		Long: "It lists the cards of all tables unless --table is given.", Example: "  fibstore cards --all",
 	}
-	all := command.Flags().Bool("all", false, "also list the cards that have left in the last hour")
+	all := command.Flags().Bool("all", false, "also list the cards that have left in the last hour with no error")
 	return a.onCluster(command, func(ctx context.Context, c *client.Client, _ []string) error {
 		cards, silent, err := c.Cards(ctx, a.read(""))
 		if err != nil {
@@ -25,7 +25,7 @@ func (a *app) cards() *cobra.Command {
 		}
 		cards = slices.DeleteFunc(cards, func(card client.Card) bool { return command.Flags().Changed("table") && card.Table != a.tableName })
 		known := len(cards)
-		cards = slices.DeleteFunc(cards, func(card client.Card) bool { return !card.Connected && !*all })
+		cards = slices.DeleteFunc(cards, func(card client.Card) bool { return !card.Connected && card.Error == "" && !*all })
 		a.report(cards, func() { a.sayCards(cards) })
 		if gone := known - len(cards); gone > 0 {
 			a.warn("%s left in the last hour; --all lists those too", plain.Count(gone, "card"))

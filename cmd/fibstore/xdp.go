@@ -42,9 +42,17 @@ func xdpPlane(command *cobra.Command) planeOpener {
 		if err != nil {
 			return nil, err
 		}
-		return plane, nil
+		return countedXDP{plane, options.Pins}, nil
 	}
 }
+
+// countedXDP puts the program's counters among the card's metrics.
+type countedXDP struct {
+	*xdp.Dataplane
+	pins string
+}
+
+func (c countedXDP) Packets() (map[string]uint64, error) { return xdp.Counters(c.pins) }
 
 func (a *app) xdp() *cobra.Command {
 	return family("xdp", "Read or detach the XDP program of a card on this host", "fibstore xdp counters --name lc1", a.xdpCounters(), a.xdpDetach())

@@ -37,7 +37,8 @@ func RunCard(ctx context.Context, config card.Config, listener net.Listener, cre
 	ctx, stop := context.WithCancelCause(ctx)
 	defer stop(nil)
 	if listener != nil {
-		server := transport.Serve(listener, credentials.Server(), cardService{agent, cmp.Or(config.Table, fib.DefaultTable)}.handler(credentials), config.Log)
+		service := cardService{agent, config.Dataplane, cmp.Or(config.Table, fib.DefaultTable)}
+		server := transport.Serve(listener, credentials.Server(), service.handler(credentials), config.Log)
 		defer server.Close()
 		go func() { stop(listenerFailure{<-server.Failed()}) }()
 	}
@@ -51,7 +52,13 @@ type listenerFailure struct{ error }
 // cardService is the Card service.
 type cardService struct {
 	agent *card.Agent
+	plane card.Dataplane
 	table string
+}
+
+// A packetCounter is a data plane that counts packets by outcome.
+type packetCounter interface {
+	Packets() (map[string]uint64, error)
 }
 
 func (c cardService) handler(credentials *pki.Credentials) http.Handler {
@@ -92,4 +99,10 @@ func (c cardService) sample(add observe.Sample) {
 		add("card_updates_total", "Updates received.", float64(count), "outcome", outcome)
 	}
 	add("card_update_bytes_total", "Bytes of blobs and deltas received.", float64(status.Bytes))
+	if counter, counts := c.plane.(packetCounter); counts {
+		packets, _ := counter.Packets() // after an error the metric is absent
+		for outcome, count := range packets {
+			add("card_packets_total", "Packets seen by the data plane.", float64(count), "outcome", outcome)
+		}
+	}
 }

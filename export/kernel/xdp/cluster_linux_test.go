@@ -3,10 +3,13 @@ package xdp
 import (
 	"encoding/json"
 	"fmt"
+	"io"
 	"math"
 	"net"
+	"net/http"
 	"net/netip"
 	"os/exec"
+	"regexp"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -144,15 +147,20 @@ func (d *deployment) wantShare(onOther float64) {
 	}
 }
 
-func (d *deployment) wantRefusal(text string, edits ...fib.Edit) {
+func (d *deployment) awaitListed(text string) {
 	d.Helper()
-	refused := d.commit(edits...)
 	fibtest.Eventually(d, func() error {
 		if listed := fibtest.Must(d.command("cards")); !strings.Contains(listed, text) {
 			return fmt.Errorf("cards lacks %q:\n%s", text, listed)
 		}
 		return nil
 	})
+}
+
+func (d *deployment) wantRefusal(text string, edits ...fib.Edit) {
+	d.Helper()
+	refused := d.commit(edits...)
+	d.awaitListed(text)
 	d.awaitLive(refused - 1)
 	d.rollBack()
 }
@@ -192,10 +200,16 @@ func TestCardInACluster(t *testing.T) {
 		s.flows()
 		output, err := exec.Command("setpriv", append([]string{"--bounding-set=-all"}, d.agent.Command...)...).CombinedOutput()
 		wantError(r, fmt.Errorf("%w: %s", err, output), "XDP needs root, or else CAP_BPF, CAP_PERFMON, CAP_NET_ADMIN, CAP_NET_RAW")
+		d.awaitListed("XDP needs root")
 		missed := d.commit(fibtest.Changes("add 192.0.2.0/24 blackhole")...)
 		fibtest.Check(r, d.agent.Start())
 		d.awaitLive(missed)
 		s.flows()
+		metrics := fibtest.Must(http.Get("http://" + d.agent.Address + "/metrics"))
+		defer metrics.Body.Close()
+		if text := fibtest.Must(io.ReadAll(metrics.Body)); !regexp.MustCompile(`\nfibstore_card_packets_total{outcome="forwarded"} [1-9]`).Match(text) {
+			r.Errorf("the metrics count no forwarded packet:\n%s", text)
+		}
 
 		for _, node := range d.fleet.Nodes {
 			node.Kill()
