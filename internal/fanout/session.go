@@ -45,9 +45,9 @@ type session struct {
 	held     *base    // what the card reported
 	sending  *payload // until the card reports on it
 
-	// sent is when sending went out, or zero. Refused is what the card last did not take.
+	// sent is when sending went out, or zero. Refused is the publication that the card last did not take.
 	sent    time.Time
-	refused *payload
+	refused *uint64
 }
 
 // Follow feeds one card, whose first message is given, until it leaves or touch ends.
@@ -160,7 +160,7 @@ func (s *session) wants(current *publication) bool {
 	if current == nil {
 		return false
 	}
-	if since := time.Since(s.reportAt); s.refused != nil && (since < heartbeat/2 || s.refused.number == current.number && since < retryAfter) {
+	if since := time.Since(s.reportAt); s.refused != nil && (since < heartbeat/2 || *s.refused == current.number && since < retryAfter) {
 		return false
 	}
 	if !s.sameEpoch() || s.report.Publication < current.number {
@@ -211,7 +211,7 @@ func (s *session) take(report *api.FollowRequest) {
 		return
 	}
 	if s.refused = nil; !s.sameEpoch() || report.Publication != s.sending.number || report.Version != s.sending.version || report.Error != "" {
-		s.refused = &payload{number: s.sending.number}
+		s.refused = new(s.sending.number)
 	}
 	s.feed.leave(s.sending)
 	s.sending, s.sent = nil, time.Time{}

@@ -69,6 +69,12 @@ func TestUnreadableInputIsNamed(t *testing.T) {
 	checkRefused(t, readTable, "\xfd7zXZ\x00", "f:1: cannot read the file: it is an xz file")
 }
 
+func TestAFileThatUnpacksPastTheLimitIsRefused(t *testing.T) {
+	comments := bytes.Repeat([]byte(strings.Repeat("#", 32<<10-1)+"\n"), 512)
+	frame := fibtest.Must(zstd.NewWriter(nil)).EncodeAll(comments, nil)
+	checkRefused(t, readTable, strings.Repeat(string(frame), 4<<30/len(comments)+1), "f:131073: cannot read the file: it unpacks to more than the limit of 4 GiB")
+}
+
 func TestLinesAreCountedAcrossReads(t *testing.T) {
 	input := iotest.OneByteReader(strings.NewReader("::1 e\r\n\r\n::2 e\rx"))
 	if _, err := routefile.ReadTable(input, routefile.Options{Name: "f"}); err == nil || !strings.HasPrefix(err.Error(), "f:4: ") {

@@ -23,7 +23,9 @@ var errOverloaded = connect.NewError(connect.CodeUnavailable,
 type Budget struct{ calls, bytes atomic.Int64 }
 
 // Bound is for handlers whose requests end. It also limits how long one may take to arrive.
-func (b *Budget) Bound(next http.Handler) http.Handler {
+func (b *Budget) Bound(next http.Handler) http.Handler { return b.bound(bodyTimeout, next) }
+
+func (b *Budget) bound(timeout time.Duration, next http.Handler) http.Handler {
 	refusals := connect.NewErrorWriter()
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		defer b.calls.Add(-1)
@@ -33,7 +35,7 @@ func (b *Budget) Bound(next http.Handler) http.Handler {
 		}
 		body := &countedBody{ReadCloser: r.Body, budget: b}
 		defer func() { b.bytes.Add(-body.read) }()
-		body.deadline = afterStall(bodyTimeout, func() {
+		body.deadline = afterStall(timeout, func() {
 			_ = http.NewResponseController(w).SetReadDeadline(time.Now()) // it fails once the peer is gone
 		})
 		defer body.deadline.cancel()
