@@ -134,12 +134,14 @@ func (x *StatusRequest) GetTablesOnly() bool {
 }
 
 type StatusResponse struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Leader        string                 `protobuf:"bytes,1,opt,name=leader,proto3" json:"leader,omitempty"`
-	Nodes         []*NodeStatus          `protobuf:"bytes,2,rep,name=nodes,proto3" json:"nodes,omitempty"`
-	Tables        []*TableStatus         `protobuf:"bytes,3,rep,name=tables,proto3" json:"tables,omitempty"`
-	Cluster       string                 `protobuf:"bytes,4,opt,name=cluster,proto3" json:"cluster,omitempty"`
-	Epoch         string                 `protobuf:"bytes,5,opt,name=epoch,proto3" json:"epoch,omitempty"`
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	Leader  string                 `protobuf:"bytes,1,opt,name=leader,proto3" json:"leader,omitempty"`
+	Nodes   []*NodeStatus          `protobuf:"bytes,2,rep,name=nodes,proto3" json:"nodes,omitempty"`
+	Tables  []*TableStatus         `protobuf:"bytes,3,rep,name=tables,proto3" json:"tables,omitempty"`
+	Cluster string                 `protobuf:"bytes,4,opt,name=cluster,proto3" json:"cluster,omitempty"`
+	Epoch   string                 `protobuf:"bytes,5,opt,name=epoch,proto3" json:"epoch,omitempty"`
+	// It rises to the least max_format_level, once every node answers.
+	FormatLevel   uint32 `protobuf:"varint,6,opt,name=format_level,json=formatLevel,proto3" json:"format_level,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -209,6 +211,13 @@ func (x *StatusResponse) GetEpoch() string {
 	return ""
 }
 
+func (x *StatusResponse) GetFormatLevel() uint32 {
+	if x != nil {
+		return x.FormatLevel
+	}
+	return 0
+}
+
 type NodeStatus struct {
 	state   protoimpl.MessageState `protogen:"open.v1"`
 	Id      string                 `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
@@ -224,8 +233,10 @@ type NodeStatus struct {
 	FreeBytes     uint64 `protobuf:"varint,8,opt,name=free_bytes,json=freeBytes,proto3" json:"free_bytes,omitempty"`
 	Release       string `protobuf:"bytes,9,opt,name=release,proto3" json:"release,omitempty"`
 	Alarm         string `protobuf:"bytes,10,opt,name=alarm,proto3" json:"alarm,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	// The highest format level that its release knows.
+	MaxFormatLevel uint32 `protobuf:"varint,11,opt,name=max_format_level,json=maxFormatLevel,proto3" json:"max_format_level,omitempty"`
+	unknownFields  protoimpl.UnknownFields
+	sizeCache      protoimpl.SizeCache
 }
 
 func (x *NodeStatus) Reset() {
@@ -326,6 +337,13 @@ func (x *NodeStatus) GetAlarm() string {
 		return x.Alarm
 	}
 	return ""
+}
+
+func (x *NodeStatus) GetMaxFormatLevel() uint32 {
+	if x != nil {
+		return x.MaxFormatLevel
+	}
+	return 0
 }
 
 type TableStatus struct {
@@ -1302,13 +1320,14 @@ const file_fibstore_v1_cluster_proto_rawDesc = "" +
 	"\rStatusRequest\x12\x14\n" +
 	"\x05stale\x18\x01 \x01(\bR\x05stale\x12\x1f\n" +
 	"\vtables_only\x18\x02 \x01(\bR\n" +
-	"tablesOnly\"\xb9\x01\n" +
+	"tablesOnly\"\xdc\x01\n" +
 	"\x0eStatusResponse\x12\x16\n" +
 	"\x06leader\x18\x01 \x01(\tR\x06leader\x12-\n" +
 	"\x05nodes\x18\x02 \x03(\v2\x17.fibstore.v1.NodeStatusR\x05nodes\x120\n" +
 	"\x06tables\x18\x03 \x03(\v2\x18.fibstore.v1.TableStatusR\x06tables\x12\x18\n" +
 	"\acluster\x18\x04 \x01(\tR\acluster\x12\x14\n" +
-	"\x05epoch\x18\x05 \x01(\tR\x05epoch\"\x86\x02\n" +
+	"\x05epoch\x18\x05 \x01(\tR\x05epoch\x12!\n" +
+	"\fformat_level\x18\x06 \x01(\rR\vformatLevel\"\xb0\x02\n" +
 	"\n" +
 	"NodeStatus\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x18\n" +
@@ -1322,7 +1341,8 @@ const file_fibstore_v1_cluster_proto_rawDesc = "" +
 	"free_bytes\x18\b \x01(\x04R\tfreeBytes\x12\x18\n" +
 	"\arelease\x18\t \x01(\tR\arelease\x12\x14\n" +
 	"\x05alarm\x18\n" +
-	" \x01(\tR\x05alarm\"\x99\x03\n" +
+	" \x01(\tR\x05alarm\x12(\n" +
+	"\x10max_format_level\x18\v \x01(\rR\x0emaxFormatLevel\"\x99\x03\n" +
 	"\vTableStatus\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12(\n" +
 	"\x04head\x18\x02 \x01(\v2\x14.fibstore.v1.VersionR\x04head\x12\x18\n" +

@@ -15,6 +15,7 @@ import (
 	"github.com/fibstore/fibstore/blob"
 	"github.com/fibstore/fibstore/fib"
 	"github.com/fibstore/fibstore/internal/transport"
+	"github.com/fibstore/fibstore/internal/wait"
 )
 
 const (
@@ -46,15 +47,8 @@ func (a *Agent) Run(ctx context.Context) {
 			failures = nil
 		}
 		if turn == len(servers)-1 && !s.lingered {
-			pause(ctx, roundPause/2+rand.N(roundPause))
+			wait.For(ctx, roundPause/2+rand.N(roundPause))
 		}
-	}
-}
-
-func pause(ctx context.Context, d time.Duration) {
-	select {
-	case <-ctx.Done():
-	case <-time.After(d):
 	}
 }
 

@@ -17,6 +17,8 @@ type Status struct {
 	Cluster string        `json:"cluster"`
 	// Epoch changes with a restore or a forced recovery.
 	Epoch string `json:"epoch"`
+	// FormatLevel rises to the nodes' least MaxFormatLevel, once all of them answer.
+	FormatLevel int `json:"format_level"`
 }
 
 // NodeStatus describes a member.
@@ -34,6 +36,8 @@ type NodeStatus struct {
 	FreeBytes     uint64 `json:"free_bytes"`
 	Release       string `json:"release"`
 	Alarm         string `json:"alarm,omitzero"`
+	// MaxFormatLevel is the highest that its release knows.
+	MaxFormatLevel int `json:"max_format_level"`
 }
 
 // TableStatus describes a table.
@@ -74,7 +78,7 @@ func (c *Client) status(ctx context.Context, request *api.StatusRequest) (Status
 	}
 	var d decoder
 	status := Status{
-		Leader: response.Leader, Cluster: response.Cluster, Epoch: response.Epoch,
+		Leader: response.Leader, Cluster: response.Cluster, Epoch: response.Epoch, FormatLevel: int(response.FormatLevel),
 		Nodes: decodeAll(&d, response.Nodes, (*decoder).node), Tables: decodeAll(&d, response.Tables, (*decoder).table),
 	}
 	return status, d.err
@@ -83,7 +87,7 @@ func (c *Client) status(ctx context.Context, request *api.StatusRequest) (Status
 func (*decoder) node(n *api.NodeStatus) NodeStatus {
 	return NodeStatus{
 		ID: n.Id, Address: n.Address, Role: n.Role, Error: n.Error, Applied: n.Applied, Cards: int(n.Cards),
-		DatabaseBytes: n.DatabaseBytes, FreeBytes: n.FreeBytes, Release: n.Release, Alarm: n.Alarm,
+		DatabaseBytes: n.DatabaseBytes, FreeBytes: n.FreeBytes, Release: n.Release, Alarm: n.Alarm, MaxFormatLevel: int(n.MaxFormatLevel),
 	}
 }
 

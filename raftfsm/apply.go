@@ -66,6 +66,9 @@ func (c *Command) step() string {
 }
 
 func (m *Machine) apply(index uint64, c *Command) (_ Outcome, err error) {
+	if err := checkLevel(c.Level); err != nil {
+		return nil, err
+	}
 	if m.Unflushed() >= maxUnflushed {
 		if err := m.Flush(); err != nil {
 			return nil, err
@@ -100,6 +103,8 @@ func (m *Machine) apply(index uint64, c *Command) (_ Outcome, err error) {
 	case refused:
 	case c.Kind == Init && m.identity == Identity{}:
 		m.identity = c.Identity
+	case c.Kind == Raise:
+		m.level = max(m.level, c.Level)
 	case c.Kind == Stage:
 		refusal = m.stage(c)
 	case s != nil:

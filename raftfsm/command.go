@@ -27,6 +27,7 @@ const (
 	Init         Kind = 1 + iota // give the store its Identity, unless it has one
 	Stage                        // add Edits to Upload, as its piece number Pieces
 	Discard                      // drop Upload
+	Raise                        // make Level the format level, if it is higher
 	Apply                        // make Upload's edits, and then Edits
 	Import                       // make the table hold only what those edits set
 	Rollback                     // go back to the content of Target
@@ -79,6 +80,7 @@ type Command struct {
 	Name      string
 	Retention Retention
 	Identity  Identity
+	Level     uint64
 }
 
 // Check refuses a command that no state could accept, so that it need not be replicated.
@@ -90,7 +92,7 @@ func (c *Command) Check() error {
 		return refuse(OverLimit, "an upload has from 0 to %d pieces, not %d", maxPieces, c.Pieces)
 	case c.Kind == Stage && len(c.Edits) > maxPieceBytes:
 		return refuse(OverLimit, "the piece has %d bytes, and the limit is %d", len(c.Edits), maxPieceBytes)
-	case c.Kind <= Discard:
+	case c.Kind < Apply:
 		return nil
 	case len(c.Message) > MaxMessage:
 		return refuse(OverLimit, "the message has %d bytes, and the limit is %d", len(c.Message), MaxMessage)
@@ -143,6 +145,7 @@ func (c *Command) writeIntent(w *codec.Writer) {
 	w.Byte(byte(c.Target.kind))
 	w.Uint(c.Target.number)
 	c.Retention.write(w)
+	w.Uint(c.Level)
 	w.Int(c.Pieces)
 	w.Bytes(c.Edits)
 }
@@ -176,7 +179,7 @@ func DecodeCommand(data []byte) (*Command, error) {
 	c.Upload, c.Identity.Cluster, c.Identity.Epoch = readID(r), readID(r), readID(r)
 	c.Force, c.ConfirmWithin = r.Bool(), time.Duration(r.Uint())
 	c.Target.kind, c.Target.number = refKind(r.Byte()), r.Uint()
-	c.Retention, c.Pieces, c.Edits = readRetention(r), r.Int(), r.Bytes()
+	c.Retention, c.Level, c.Pieces, c.Edits = readRetention(r), r.Uint(), r.Int(), r.Bytes()
 	if err := r.Finish(); err != nil {
 		return nil, fmt.Errorf("command is %w: %w", fib.ErrDamaged, err)
 	}

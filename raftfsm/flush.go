@@ -81,6 +81,7 @@ func (m *Machine) history(index uint64, read func(*wal.Tx) error) error {
 
 func (s *state) encodeMeta() []byte {
 	var w codec.Writer
+	w.Uint(s.level)
 	w.Uint(s.applied)
 	writeID(&w, s.identity.Cluster)
 	writeID(&w, s.identity.Epoch)

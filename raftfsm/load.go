@@ -52,12 +52,16 @@ func damaged(format string, args ...any) error {
 
 // loadMeta also returns the sum that the whole state must have.
 func loadMeta(tx *wal.Tx) (s state, sum checksum, err error) {
-	s = state{tables: map[string]*Table{}, uploads: map[ID]*upload{}, requests: requests{byID: map[ID]uint64{}}}
+	s = state{level: firstLevel, tables: map[string]*Table{}, uploads: map[ID]*upload{}, requests: requests{byID: map[ID]uint64{}}}
 	note := tx.Note(noteMeta)
 	if note == nil {
 		return s, s.sum(), nil
 	}
 	r := codec.NewReader(note)
+	s.level = r.Uint()
+	if err := checkLevel(s.level); err != nil {
+		return s, sum, err
+	}
 	s.applied, s.identity = r.Uint(), Identity{readID(r), readID(r)}
 	s.requests.first, s.requests.forgotten = r.Uint(), r.Time()
 	r.Fill(sum[:])

@@ -49,6 +49,7 @@ type Machine struct {
 
 // state is all that a snapshot replaces.
 type state struct {
+	level    uint64
 	applied  uint64
 	identity Identity
 	tables   map[string]*Table

@@ -21,7 +21,7 @@ func (a *app) status() *cobra.Command {
 			return err
 		}
 		a.report(status, func() {
-			a.say("cluster %s, epoch %.8s, leader %s", status.Cluster, status.Epoch, cmp.Or(status.Leader, "none"))
+			a.say("cluster %s, epoch %.8s, format level %d, leader %s", status.Cluster, status.Epoch, status.FormatLevel, cmp.Or(status.Leader, "none"))
 			a.say("")
 			a.sayNodes(status.Nodes)
 			a.say("")
@@ -38,15 +38,15 @@ func (a *app) status() *cobra.Command {
 func (a *app) sayNodes(nodes []client.NodeStatus) {
 	var rows [][]any
 	for _, n := range nodes {
-		row := []any{n.ID, n.Address, n.Role, n.Applied, n.Cards, plain.Size(n.DatabaseBytes), "ok"}
+		row := []any{n.ID, n.Address, n.Role, n.Applied, n.Cards, plain.Size(n.DatabaseBytes), n.Release, "ok"}
 		if n.Error != "" {
-			copy(row[3:], []any{"-", "-", "-", "UNREACHABLE: " + n.Error})
+			copy(row[3:], []any{"-", "-", "-", "-", "UNREACHABLE: " + n.Error})
 		} else if n.Alarm != "" {
-			row[6] = "ALARM: " + n.Alarm
+			row[7] = "ALARM: " + n.Alarm
 		}
 		rows = append(rows, row)
 	}
-	a.columns("NODE ADDRESS ROLE APPLIED CARDS DATABASE STATE", rows)
+	a.columns("NODE ADDRESS ROLE APPLIED CARDS DATABASE RELEASE STATE", rows)
 }
 
 func tableState(t client.TableStatus) string {

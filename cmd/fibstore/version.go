@@ -25,8 +25,9 @@ var formats = map[string]int{
 func (a *app) version() *cobra.Command {
 	return a.verb(&cobra.Command{Use: "version", Short: "Show the build and its format versions", Example: "  fibstore version --json"}, func(context.Context, []string) error {
 		platform := runtime.GOOS + "/" + runtime.GOARCH
-		a.report(map[string]any{"version": release.Name(), "go": runtime.Version(), "platform": platform, "formats": formats}, func() {
+		a.report(map[string]any{"version": release.Name(), "go": runtime.Version(), "platform": platform, "formats": formats, "max_format_level": raftfsm.MaxLevel}, func() {
 			a.say("fibstore %s, %s, %s", release.Name(), runtime.Version(), platform)
+			a.say("cluster format levels up to %d", raftfsm.MaxLevel)
 			for _, name := range slices.Sorted(maps.Keys(formats)) {
 				a.say("%s format %d", name, formats[name])
 			}

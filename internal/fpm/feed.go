@@ -16,6 +16,7 @@ import (
 
 	"github.com/fibstore/fibstore/client"
 	"github.com/fibstore/fibstore/fib"
+	"github.com/fibstore/fibstore/internal/wait"
 )
 
 // drainTime is how long a feed that is stopping goes on writing its backlog.
@@ -81,7 +82,7 @@ func (f *feed) checkPeriod() time.Duration { return min(f.Quiet, 5*time.Second) 
 // watchEpoch writes all routes again to a cluster that was restored or replaced,
 // since zebra sends only what changes.
 func (f *feed) watchEpoch(ctx context.Context) {
-	for known := ""; ctx.Err() == nil; pause(ctx, f.checkPeriod()) {
+	for known := ""; ctx.Err() == nil; wait.For(ctx, f.checkPeriod()) {
 		status, err := f.Client.Status(ctx, client.Read{})
 		if err != nil {
 			continue // the writes report that
@@ -112,7 +113,7 @@ func (f *feed) resend() {
 
 // reportWaiting warns of the next hops that two checks in a row find missing.
 func (f *feed) reportWaiting(ctx context.Context) {
-	for checks := map[uint32]int{}; ctx.Err() == nil; pause(ctx, f.checkPeriod()) {
+	for checks := map[uint32]int{}; ctx.Err() == nil; wait.For(ctx, f.checkPeriod()) {
 		before := checks
 		checks = map[uint32]int{}
 		for _, m := range f.status().Missing {

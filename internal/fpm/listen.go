@@ -12,6 +12,7 @@ import (
 	"golang.org/x/net/netutil"
 
 	"github.com/fibstore/fibstore/internal/transport"
+	"github.com/fibstore/fibstore/internal/wait"
 )
 
 const (
@@ -36,7 +37,7 @@ func (f *feed) serve(ctx context.Context, listener net.Listener) {
 			readers.Go(func() { f.sort(ctx, conn, number, web) })
 		} else if ctx.Err() == nil {
 			f.Log.Warn("cannot accept a connection", "error", err)
-			pause(ctx, time.Second)
+			wait.For(ctx, time.Second)
 		}
 	}
 }

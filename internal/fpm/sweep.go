@@ -12,6 +12,7 @@ import (
 	"github.com/fibstore/fibstore/client"
 	"github.com/fibstore/fibstore/fib"
 	"github.com/fibstore/fibstore/internal/plain"
+	"github.com/fibstore/fibstore/internal/wait"
 )
 
 // guardedSize is the number of routes from which a sweep can be a mass sweep, as for an import.
@@ -48,7 +49,7 @@ func (t *table) sweep(ctx context.Context) {
 			a.reply <- approvalOutcome{swept, err}
 		case <-tick.C:
 			if m := t.due(); m != nil && !t.conclude(ctx, m, t.sweepOrHold(ctx, m)) {
-				pause(ctx, min(t.feed.Quiet, 5*time.Second))
+				wait.For(ctx, min(t.feed.Quiet, 5*time.Second))
 			}
 		}
 	}

@@ -11,6 +11,7 @@ import (
 
 	"github.com/fibstore/fibstore/client"
 	"github.com/fibstore/fibstore/fib"
+	"github.com/fibstore/fibstore/internal/wait"
 )
 
 const (
@@ -73,9 +74,9 @@ func (t *table) write(ctx context.Context, draining <-chan struct{}) {
 		}
 		next := time.Now().Add(pace)
 		for t.flush(ctx) != nil && ctx.Err() == nil {
-			pause(ctx, retryPause)
+			wait.For(ctx, retryPause)
 		}
-		pause(ctx, time.Until(next))
+		wait.For(ctx, time.Until(next))
 	}
 }
 
@@ -121,7 +122,7 @@ func (t *table) take() (batch map[key]fib.Action, from *mirror) {
 // commit needs the turn. Unless ctx ends, a write that fails has changed nothing and never will.
 func (t *table) commit(ctx context.Context, edits []fib.Edit, w client.Write) (client.Result, error) {
 	w.Source, w.RequestID = t.feed.Name, rand.Text()
-	for unsure := false; ; pause(ctx, retryPause) {
+	for unsure := false; ; wait.For(ctx, retryPause) {
 		result, err := t.store.Apply(ctx, edits, w)
 		t.record(result, err)
 		unanswered := errors.Is(err, client.ErrUnavailable) || errors.Is(err, client.ErrDenied)
@@ -157,11 +158,4 @@ func (t *table) complain(standing *string, what string, err error) {
 		t.feed.Log.Warn(what, "table", t.Name, "error", err)
 	}
 	*standing = err.Error()
-}
-
-func pause(ctx context.Context, d time.Duration) {
-	select {
-	case <-time.After(d):
-	case <-ctx.Done():
-	}
 }

@@ -10,6 +10,7 @@ import (
 	"github.com/hashicorp/go-hclog"
 	"github.com/hashicorp/raft"
 
+	"github.com/fibstore/fibstore/internal/wait"
 	"github.com/fibstore/fibstore/raftfsm"
 )
 
@@ -64,7 +65,7 @@ func (c *carrier) awaitReturn(target raft.ServerAddress, term uint64) {
 			_ = conn.Close() // it was only a probe
 			return
 		}
-		if !pause(c.node.ctx, probeEvery) {
+		if !wait.For(c.node.ctx, probeEvery) {
 			return
 		}
 	}

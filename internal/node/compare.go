@@ -10,12 +10,13 @@ import (
 
 	"github.com/fibstore/fibstore/fib"
 	"github.com/fibstore/fibstore/internal/peerapi"
+	"github.com/fibstore/fibstore/internal/wait"
 )
 
 // compareReplicas checks this node's state against the voters' at equal indexes.
 func (n *Node) compareReplicas() {
 	const compareEvery = time.Second
-	for pause(n.ctx, compareEvery) {
+	for wait.For(n.ctx, compareEvery) {
 		checkpoints := n.Machine.Checkpoints()
 		if len(checkpoints) == 0 || n.Touch().Err() != nil {
 			continue

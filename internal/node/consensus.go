@@ -25,7 +25,7 @@ func (c consensus) Hello(context.Context, *peerapi.HelloRequest) (*peerapi.Hello
 	n := c.node
 	response := &peerapi.HelloResponse{
 		Id: n.ID(), Founded: n.raft.LastIndex() > 1 || n.identity() != raftfsm.Identity{}, Blank: !n.admitted.Load(),
-		Address: n.config.Address, Applied: n.Machine.Applied(), Members: map[string]string{},
+		Address: n.config.Address, Applied: n.Machine.Applied(), Members: map[string]string{}, MaxLevel: raftfsm.MaxLevel,
 	}
 	for _, member := range n.Members() {
 		response.Members[member.ID] = member.Address

@@ -6,6 +6,7 @@ import (
 
 	"github.com/fibstore/fibstore/internal/fault"
 	"github.com/fibstore/fibstore/internal/pki"
+	"github.com/fibstore/fibstore/internal/wait"
 	"github.com/fibstore/fibstore/raftfsm"
 )
 
@@ -17,7 +18,7 @@ const UploadExpiry = 10 * time.Minute
 func (n *Node) lead() {
 	const checkEvery = 200 * time.Millisecond
 	aged := map[string]time.Time{}
-	for pause(n.ctx, checkEvery) {
+	for wait.For(n.ctx, checkEvery) {
 		if !n.IsLeader() || n.Touch().Err() != nil {
 			continue
 		}

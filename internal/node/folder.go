@@ -44,6 +44,9 @@ func openFolder(dir string) (f *folder, err error) {
 	if _, err := os.Stat(filepath.Join(dir, recoveryMark)); err == nil {
 		return nil, fmt.Errorf("a recovery of %s was cut short; run 'fibstore recover' again", dir)
 	}
+	if err := refuseNewer(dir); err != nil {
+		return nil, err
+	}
 	f = &folder{dir: dir}
 	if f.logs, err = openLogStore(filepath.Join(dir, raftFile), false); err != nil { // its lock is the folder's
 		return nil, adviseOnDamage(err)

@@ -7,6 +7,8 @@ import (
 
 	"connectrpc.com/connect"
 	"github.com/hashicorp/raft"
+
+	"github.com/fibstore/fibstore/internal/wait"
 )
 
 // transfer makes heir the leader or, if it is zero, the best placed voter.
@@ -30,7 +32,7 @@ func (n *Node) transfer(ctx context.Context, heir Member, members []Member) erro
 	defer cancel()
 	err := await(ctx, n.raft.LeadershipTransferToServer(raft.ServerID(heir.ID), raft.ServerAddress(heir.Address)))
 	for err == nil && n.Leader().ID == "" && ctx.Err() == nil {
-		pause(n.reign.context(), commitTimeout)
+		wait.For(n.reign.context(), commitTimeout)
 	}
 	if n.Leader().ID != heir.ID {
 		return refuse(connect.CodeUnavailable, "node %s did not take over: %v", heir.ID, cmp.Or(err, errNotLeader))

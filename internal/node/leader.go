@@ -11,6 +11,7 @@ import (
 
 	"github.com/fibstore/fibstore/internal/peerapi"
 	"github.com/fibstore/fibstore/internal/transport"
+	"github.com/fibstore/fibstore/internal/wait"
 )
 
 const (
@@ -87,7 +88,7 @@ func onLeader[Request, Response any](ctx context.Context, n *Node, request *Requ
 		} else if err == nil || code != connect.CodeUnavailable {
 			return response, err
 		}
-		if pause(reign, retryEvery); time.Now().After(deadline) || ctx.Err() != nil || n.ctx.Err() != nil {
+		if wait.For(reign, retryEvery); time.Now().After(deadline) || ctx.Err() != nil || n.ctx.Err() != nil {
 			return nil, err
 		}
 	}

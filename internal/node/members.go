@@ -12,6 +12,7 @@ import (
 	"github.com/fibstore/fibstore/api"
 	"github.com/fibstore/fibstore/internal/peerapi"
 	"github.com/fibstore/fibstore/internal/transport"
+	"github.com/fibstore/fibstore/internal/wait"
 )
 
 // MaxMembers is the limit on nodes in a cluster, non-voters included.
@@ -94,6 +95,8 @@ func (n *Node) checkJoiner(ctx context.Context, joiner, old Member, hasData bool
 	switch state, err := n.hello(ctx, joiner); {
 	case err != nil:
 		return unavailable(fmt.Errorf("%w; check --advertise", err))
+	case state.MaxLevel < n.Machine.Level():
+		return refuse(connect.CodeFailedPrecondition, "the cluster is at format level %d, and node %s knows up to %d; give it a later release", n.Machine.Level(), joiner.ID, state.MaxLevel)
 	case !hasData && !state.Blank:
 		return unavailable(fmt.Errorf("node %s has joined meanwhile", joiner.ID))
 	}
@@ -158,7 +161,7 @@ func (n *Node) awaitCaughtUp(ctx context.Context, member Member) error {
 			return connect.NewError(connect.CodeFailedPrecondition, err)
 		case !state.Blank && state.Applied >= want:
 			return nil
-		case time.Now().After(deadline) || !pause(ctx, checkEvery):
+		case time.Now().After(deadline) || !wait.For(ctx, checkEvery):
 			return refuse(connect.CodeFailedPrecondition, "node %s has not caught up: it is at entry %d of %d", member.ID, state.Applied, want)
 		}
 	}

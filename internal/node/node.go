@@ -98,7 +98,7 @@ func Open(config Config) (*Node, error) {
 		n.fail(err)
 		return nil, errors.Join(err, f.close())
 	}
-	for _, work := range []func(){n.watchLeader, n.settle, n.serveReads, n.keepInTouch, n.flush, n.trimLog, n.lead, n.compareReplicas} {
+	for _, work := range []func(){n.watchLeader, n.settle, n.serveReads, n.keepInTouch, n.flush, n.trimLog, n.lead, n.raiseLevel, n.compareReplicas} {
 		n.workers.Go(work)
 	}
 	go n.submit()
@@ -171,15 +171,5 @@ func await(ctx context.Context, future raft.Future) error {
 		return err
 	case <-ctx.Done():
 		return context.Cause(ctx)
-	}
-}
-
-// pause reports whether ctx outlasted d.
-func pause(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-time.After(d):
-		return true
-	case <-ctx.Done():
-		return false
 	}
 }

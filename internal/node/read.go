@@ -8,6 +8,7 @@ import (
 
 	"github.com/fibstore/fibstore/internal/fault"
 	"github.com/fibstore/fibstore/internal/peerapi"
+	"github.com/fibstore/fibstore/internal/wait"
 )
 
 const (
@@ -103,7 +104,7 @@ func (n *Node) Touch() context.Context { return n.touch.context() }
 
 func (n *Node) keepInTouch() {
 	const checkEvery = 50 * time.Millisecond
-	for ; n.ctx.Err() == nil; pause(n.reign.context(), checkEvery) {
+	for ; n.ctx.Err() == nil; wait.For(n.reign.context(), checkEvery) {
 		if n.Leader().ID == "" || n.Sync(n.ctx) != nil {
 			continue
 		}
@@ -113,7 +114,7 @@ func (n *Node) keepInTouch() {
 		n.touch.begin(n.ctx)
 		n.log.Info("ready", "id", n.ID(), "address", n.config.Address, "cluster", n.identity().Cluster)
 		for heard := time.Now(); time.Since(heard) < touchLimit; {
-			if !pause(n.ctx, checkEvery) {
+			if !wait.For(n.ctx, checkEvery) {
 				return
 			}
 			if n.IsLeader() {

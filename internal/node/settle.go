@@ -13,6 +13,7 @@ import (
 	"github.com/fibstore/fibstore/api"
 	"github.com/fibstore/fibstore/internal/peerapi"
 	"github.com/fibstore/fibstore/internal/transport"
+	"github.com/fibstore/fibstore/internal/wait"
 	"github.com/fibstore/fibstore/raftfsm"
 )
 
@@ -34,7 +35,7 @@ func (n *Node) settle() {
 	const quietFor = 3 * time.Second // most waits are over by then
 	s := settler{Node: n}
 	n.hurry()
-	for complaint, since := "", time.Now(); n.ctx.Err() == nil; pause(n.ctx, settleEvery) {
+	for complaint, since := "", time.Now(); n.ctx.Err() == nil; wait.For(n.ctx, settleEvery) {
 		err := s.step()
 		if stop, ok := errors.AsType[fatal](err); ok {
 			n.fail(stop.error)
@@ -168,7 +169,7 @@ func (s *settler) announce(cluster string) (*peerapi.JoinResponse, error) {
 		}
 		failure := fmt.Errorf("%s: %w", address, transport.Cause(err))
 		switch connect.CodeOf(err) {
-		case connect.CodeInvalidArgument, connect.CodeNotFound, connect.CodeAlreadyExists, connect.CodeResourceExhausted:
+		case connect.CodeInvalidArgument, connect.CodeNotFound, connect.CodeAlreadyExists, connect.CodeResourceExhausted, connect.CodeFailedPrecondition:
 			if connect.IsWireError(err) {
 				return nil, fatal{failure}
 			}

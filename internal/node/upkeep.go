@@ -8,6 +8,8 @@ import (
 	"time"
 
 	"github.com/hashicorp/raft"
+
+	"github.com/fibstore/fibstore/internal/wait"
 )
 
 // DefaultSnapshotEntries is how many entries the Raft log gains between snapshots, at most.
@@ -21,7 +23,7 @@ func (n *Node) flush() {
 		maxAge     = 5 * time.Second
 		maxChanges = 1 << 18
 	)
-	for last, seen := time.Now(), uint64(0); pause(n.ctx, checkEvery); {
+	for last, seen := time.Now(), uint64(0); wait.For(n.ctx, checkEvery); {
 		err, applied := n.Machine.Err(), n.Machine.Applied()
 		if lull := applied == seen; err == nil && (lull || time.Since(last) >= maxAge || n.Machine.Unflushed() >= maxChanges) {
 			err, last = n.Machine.Flush(), time.Now()
@@ -43,7 +45,7 @@ func (n *Node) trimLog() {
 	)
 	maxEntries := cmp.Or(n.config.SnapshotEntries, DefaultSnapshotEntries)
 	newest, err := n.newestSnapshot()
-	for index, appended, size := newest.Index, uint64(0), uint64(newest.Size); err == nil && pause(n.ctx, checkEvery); {
+	for index, appended, size := newest.Index, uint64(0), uint64(newest.Size); err == nil && wait.For(n.ctx, checkEvery); {
 		nextIndex, nextAppended := n.raft.AppliedIndex(), n.logs.appended.Load()
 		entries, bytes := nextIndex-min(index, nextIndex), nextAppended-appended
 		// A snapshot costs its size, so the log may grow as large before the next.

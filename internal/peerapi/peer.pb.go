@@ -66,9 +66,11 @@ type HelloResponse struct {
 	// Addresses by id.
 	Members map[string]string `protobuf:"bytes,3,rep,name=members,proto3" json:"members,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
 	// The node has no data, so any votes that its id gave are forgotten.
-	Blank         bool   `protobuf:"varint,4,opt,name=blank,proto3" json:"blank,omitempty"`
-	Applied       uint64 `protobuf:"varint,5,opt,name=applied,proto3" json:"applied,omitempty"`
-	Address       string `protobuf:"bytes,6,opt,name=address,proto3" json:"address,omitempty"`
+	Blank   bool   `protobuf:"varint,4,opt,name=blank,proto3" json:"blank,omitempty"`
+	Applied uint64 `protobuf:"varint,5,opt,name=applied,proto3" json:"applied,omitempty"`
+	Address string `protobuf:"bytes,6,opt,name=address,proto3" json:"address,omitempty"`
+	// The highest format level that the node's release knows.
+	MaxLevel      uint64 `protobuf:"varint,7,opt,name=max_level,json=maxLevel,proto3" json:"max_level,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -143,6 +145,13 @@ func (x *HelloResponse) GetAddress() string {
 		return x.Address
 	}
 	return ""
+}
+
+func (x *HelloResponse) GetMaxLevel() uint64 {
+	if x != nil {
+		return x.MaxLevel
+	}
+	return 0
 }
 
 type JoinRequest struct {
@@ -678,14 +687,15 @@ var File_fibstore_peer_v1_peer_proto protoreflect.FileDescriptor
 const file_fibstore_peer_v1_peer_proto_rawDesc = "" +
 	"\n" +
 	"\x1bfibstore/peer/v1/peer.proto\x12\x10fibstore.peer.v1\x1a\x19fibstore/v1/cluster.proto\x1a\x17fibstore/v1/store.proto\"\x0e\n" +
-	"\fHelloRequest\"\x87\x02\n" +
+	"\fHelloRequest\"\xa4\x02\n" +
 	"\rHelloResponse\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x18\n" +
 	"\afounded\x18\x02 \x01(\bR\afounded\x12F\n" +
 	"\amembers\x18\x03 \x03(\v2,.fibstore.peer.v1.HelloResponse.MembersEntryR\amembers\x12\x14\n" +
 	"\x05blank\x18\x04 \x01(\bR\x05blank\x12\x18\n" +
 	"\aapplied\x18\x05 \x01(\x04R\aapplied\x12\x18\n" +
-	"\aaddress\x18\x06 \x01(\tR\aaddress\x1a:\n" +
+	"\aaddress\x18\x06 \x01(\tR\aaddress\x12\x1b\n" +
+	"\tmax_level\x18\a \x01(\x04R\bmaxLevel\x1a:\n" +
 	"\fMembersEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"o\n" +

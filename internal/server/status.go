@@ -40,7 +40,9 @@ func (c cluster) Status(ctx context.Context, request *api.StatusRequest) (*api.S
 		}
 	}
 	identity := c.node.Machine.Identity()
-	response := &api.StatusResponse{Leader: c.node.Leader().ID, Cluster: identity.Cluster.String(), Epoch: identity.Epoch.String()}
+	response := &api.StatusResponse{
+		Leader: c.node.Leader().ID, Cluster: identity.Cluster.String(), Epoch: identity.Epoch.String(), FormatLevel: uint32(c.node.Machine.Level()),
+	}
 	states, err := c.states()
 	for _, state := range states {
 		response.Tables = append(response.Tables, &api.TableStatus{
@@ -92,6 +94,6 @@ func (r replica) Status(context.Context, *api.StatusRequest) (*api.NodeStatus, e
 	usage, err := r.node.Machine.Usage()
 	return &api.NodeStatus{
 		Applied: r.node.Machine.Applied(), Cards: uint32(r.hub.Stats().Cards), Release: release.Name(), Alarm: r.node.Alarm(),
-		DatabaseBytes: uint64(usage.DatabaseBytes), FreeBytes: uint64(usage.FreeBytes),
+		DatabaseBytes: uint64(usage.DatabaseBytes), FreeBytes: uint64(usage.FreeBytes), MaxFormatLevel: raftfsm.MaxLevel,
 	}, err
 }
