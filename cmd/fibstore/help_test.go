@@ -10,13 +10,6 @@ import (
 	"github.com/fibstore/fibstore/internal/fibtest"
 )
 
-func eachCommand(command *cobra.Command, visit func(*cobra.Command)) {
-	visit(command)
-	for _, child := range command.Commands() {
-		eachCommand(child, visit)
-	}
-}
-
 func TestEveryHelpHasAnExample(t *testing.T) {
 	eachCommand(new(app).root(), func(command *cobra.Command) {
 		var help strings.Builder

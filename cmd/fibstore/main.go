@@ -64,6 +64,7 @@ func (a *app) root() *cobra.Command {
 			root.AddCommand(command)
 		}
 	}
+	a.addCompletion(root)
 	return root
 }
 
