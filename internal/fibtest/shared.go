@@ -3,7 +3,6 @@ package fibtest
 import (
 	"os"
 	"path/filepath"
-	"runtime"
 	"strings"
 	"testing"
 	"time"
@@ -22,11 +21,21 @@ func Missing(t testing.TB, what string) {
 	t.Skipf("needs %s", what)
 }
 
+// projectRoot is found from the folder where a test starts, since -trimpath hides that of the source.
+var projectRoot = func() string {
+	dir, _ := os.Getwd() // with none, no shared file is found
+	for ; dir != filepath.Dir(dir); dir = filepath.Dir(dir) {
+		if _, err := os.Stat(filepath.Join(dir, "internal/fibtest")); err == nil {
+			break
+		}
+	}
+	return dir
+}()
+
 // SharedFile returns the path of a file in ../shared/data, beside the project.
 func SharedFile(t testing.TB, name string) string {
 	t.Helper()
-	_, here, _, _ := runtime.Caller(0)
-	path := filepath.Join(filepath.Dir(here), "../../../shared/data", name)
+	path := filepath.Join(projectRoot, "../shared/data", name)
 	if _, err := os.Stat(path); err != nil {
 		Missing(t, "the real routing data in ../shared/data/"+name)
 	}
