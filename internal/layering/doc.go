@@ -1,0 +1,2 @@
+// Package layering has only the test of which package may import which.
+package layering
