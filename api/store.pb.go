@@ -2008,8 +2008,13 @@ type ShowRequest struct {
 	Stale          bool                   `protobuf:"varint,2,opt,name=stale,proto3" json:"stale,omitempty"`
 	Version        string                 `protobuf:"bytes,3,opt,name=version,proto3" json:"version,omitempty"`
 	WithoutChanges bool                   `protobuf:"varint,4,opt,name=without_changes,json=withoutChanges,proto3" json:"without_changes,omitempty"`
-	unknownFields  protoimpl.UnknownFields
-	sizeCache      protoimpl.SizeCache
+	// Send only the changes to the routes at and below this prefix.
+	Prefix string `protobuf:"bytes,5,opt,name=prefix,proto3" json:"prefix,omitempty"`
+	// Of those, leave out the first so many, and send at most limit. 0 sets no limit.
+	Skip          uint32 `protobuf:"varint,6,opt,name=skip,proto3" json:"skip,omitempty"`
+	Limit         uint32 `protobuf:"varint,7,opt,name=limit,proto3" json:"limit,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *ShowRequest) Reset() {
@@ -2068,6 +2073,27 @@ func (x *ShowRequest) GetWithoutChanges() bool {
 		return x.WithoutChanges
 	}
 	return false
+}
+
+func (x *ShowRequest) GetPrefix() string {
+	if x != nil {
+		return x.Prefix
+	}
+	return ""
+}
+
+func (x *ShowRequest) GetSkip() uint32 {
+	if x != nil {
+		return x.Skip
+	}
+	return 0
+}
+
+func (x *ShowRequest) GetLimit() uint32 {
+	if x != nil {
+		return x.Limit
+	}
+	return 0
 }
 
 type ShowResponse struct {
@@ -2863,12 +2889,15 @@ const file_fibstore_v1_store_proto_rawDesc = "" +
 	"\x05until\x18\x05 \x01(\tR\x05until\x12\x14\n" +
 	"\x05limit\x18\x06 \x01(\rR\x05limit\"<\n" +
 	"\x0eEventsResponse\x12*\n" +
-	"\x06events\x18\x01 \x03(\v2\x12.fibstore.v1.EventR\x06events\"|\n" +
+	"\x06events\x18\x01 \x03(\v2\x12.fibstore.v1.EventR\x06events\"\xbe\x01\n" +
 	"\vShowRequest\x12\x14\n" +
 	"\x05table\x18\x01 \x01(\tR\x05table\x12\x14\n" +
 	"\x05stale\x18\x02 \x01(\bR\x05stale\x12\x18\n" +
 	"\aversion\x18\x03 \x01(\tR\aversion\x12'\n" +
-	"\x0fwithout_changes\x18\x04 \x01(\bR\x0ewithoutChanges\"\x9a\x01\n" +
+	"\x0fwithout_changes\x18\x04 \x01(\bR\x0ewithoutChanges\x12\x16\n" +
+	"\x06prefix\x18\x05 \x01(\tR\x06prefix\x12\x12\n" +
+	"\x04skip\x18\x06 \x01(\rR\x04skip\x12\x14\n" +
+	"\x05limit\x18\a \x01(\rR\x05limit\"\x9a\x01\n" +
 	"\fShowResponse\x12.\n" +
 	"\aversion\x18\x01 \x01(\v2\x14.fibstore.v1.VersionR\aversion\x12-\n" +
 	"\achanges\x18\x02 \x03(\v2\x13.fibstore.v1.ChangeR\achanges\x12+\n" +

@@ -26,9 +26,24 @@ func (t Table) Version(ctx context.Context, r Read) (version fib.Version, err er
 
 // Changes yields what one version changed, in listing order.
 func (t Table) Changes(ctx context.Context, r Read) iter.Seq2[fib.Change, error] {
-	request := &api.ShowRequest{Table: t.name, Stale: r.Stale, Version: r.At}
+	return t.PageOfChanges(ctx, Page{}, r)
+}
+
+// A Page picks some of a version's changes. The zero Page picks all.
+type Page struct {
+	// Within, if valid, picks the routes at and below it.
+	Within netip.Prefix
+	// Of those, the first Skip are left out. A Limit of 0 sets none.
+	Skip, Limit int
+}
+
+// PageOfChanges is Changes for a part of a large version. The node sends only that part.
+func (t Table) PageOfChanges(ctx context.Context, p Page, r Read) iter.Seq2[fib.Change, error] {
+	request := &api.ShowRequest{Table: t.name, Stale: r.Stale, Version: r.At, Prefix: prefixText(p.Within), Skip: clamp(p.Skip), Limit: clamp(p.Limit)}
 	return list(ctx, t.client, api.StoreClient.Show, request, (*api.ShowResponse).GetChanges, (*decoder).change)
 }
+
+func clamp(count int) uint32 { return uint32(min(max(count, 0), math.MaxInt32)) }
 
 // Diff yields the changes that turn version from into the version read.
 func (t Table) Diff(ctx context.Context, from string, to Read) iter.Seq2[fib.Change, error] {
@@ -66,7 +81,7 @@ type Entry struct {
 func (t Table) Log(ctx context.Context, f Filter) iter.Seq2[Entry, error] {
 	request := &api.LogRequest{
 		Table: t.name, Stale: f.Stale, Prefix: prefixText(f.Prefix), Group: f.Group, Author: f.Author,
-		Since: f.Since, Until: f.Until, Limit: uint32(min(max(f.Limit, 0), math.MaxInt32)),
+		Since: f.Since, Until: f.Until, Limit: clamp(f.Limit),
 	}
 	return list(ctx, t.client, api.StoreClient.Log, request, (*api.LogResponse).GetEntries, func(d *decoder, e *api.LogResponse_Entry) Entry {
 		return Entry{d.version(e.Version), d.change(e.Change)}
@@ -77,7 +92,7 @@ func (t Table) Log(ctx context.Context, f Filter) iter.Seq2[Entry, error] {
 // The filter's Prefix and Group do not apply.
 func (t Table) Events(ctx context.Context, f Filter) iter.Seq2[fib.Event, error] {
 	request := &api.EventsRequest{
-		Table: t.name, Stale: f.Stale, Author: f.Author, Since: f.Since, Until: f.Until, Limit: uint32(min(max(f.Limit, 0), math.MaxInt32)),
+		Table: t.name, Stale: f.Stale, Author: f.Author, Since: f.Since, Until: f.Until, Limit: clamp(f.Limit),
 	}
 	return list(ctx, t.client, api.StoreClient.Events, request, (*api.EventsResponse).GetEvents, func(_ *decoder, e *api.Event) fib.Event {
 		return fib.Event{Kind: e.Kind, Time: timeOf(e.Time), Author: e.Author, Message: e.Message, Version: e.Version, Head: e.Head, Detail: e.Detail}

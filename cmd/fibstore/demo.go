@@ -16,7 +16,7 @@ func (a *app) demo() *cobra.Command {
 		Example: "  fibstore demo\n  fibstore demo routes.txt.gz --keep",
 	}
 	in := a.addInput(command)
-	keep := command.Flags().Bool("keep", false, "stay up until interrupted")
+	keep := command.Flags().Bool("keep", false, "stay up until interrupted, and serve the console")
 	return a.verb(command, func(ctx context.Context, args []string) error {
 		config := demo.Config{Keep: *keep, Narrate: a.narrate}
 		if len(args) > 0 {

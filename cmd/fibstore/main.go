@@ -56,7 +56,7 @@ func (a *app) root() *cobra.Command {
 		{"Change", []*cobra.Command{a.importFile(), a.apply(), a.route(), a.group()}},
 		{"Read", []*cobra.Command{a.routes(), a.lookup(), a.export(), a.build(), a.fpga(), a.stats()}},
 		{"History", []*cobra.Command{a.log(), a.show(), a.diff(), a.blame(), a.watch(), a.rollback(), a.revert(), a.confirm(), a.tag(), a.pin(), a.unpin(), a.prune(), a.retention()}},
-		{"Operate", []*cobra.Command{a.status(), a.cards(), a.xdp(), a.tables(), a.member(), a.verify(), a.backup(), a.restore(), a.recoverQuorum(), a.compact(), a.cert(), a.version()}},
+		{"Operate", []*cobra.Command{a.status(), a.cards(), a.ui(), a.xdp(), a.tables(), a.member(), a.verify(), a.backup(), a.restore(), a.recoverQuorum(), a.compact(), a.cert(), a.version()}},
 	} {
 		root.AddGroup(&cobra.Group{ID: group.title, Title: group.title + ":"})
 		for _, command := range group.commands {

@@ -13,6 +13,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/fibstore/fibstore/client"
+	"github.com/fibstore/fibstore/internal/console"
 	"github.com/fibstore/fibstore/internal/lab"
 	"github.com/fibstore/fibstore/internal/plain"
 	"github.com/fibstore/fibstore/internal/routefile"
@@ -73,11 +74,22 @@ func Run(ctx context.Context, config Config) (err error) {
 		s.say("done", "cleaning up; 'fibstore demo --keep' leaves it all running for you to try")
 		return nil
 	}
-	s.say("running", "until Ctrl-C; in another terminal, try:")
+	return s.stayUp(ctx)
+}
+
+func (s *show) stayUp(ctx context.Context) error {
+	ui, err := console.Start(console.Config{Listen: "127.0.0.1:0", Dial: func() (*client.Client, error) {
+		return client.New(client.Options{Servers: s.lab.Addresses(), Timeout: console.Patience})
+	}})
+	if err != nil {
+		return err
+	}
+	defer ui.Close()
+	s.say("console", "%s", ui.URL())
+	s.say("running", "until Ctrl-C; open the console in a browser or, in another terminal, try:")
 	s.say("", "export FIBSTORE_SERVER=%s", strings.Join(s.lab.Addresses(), ","))
 	s.say("", "fibstore status; fibstore cards; fibstore log")
-	<-ctx.Done()
-	return nil
+	return ui.Wait(ctx)
 }
 
 func (s *show) say(name, format string, args ...any) {

@@ -10,7 +10,6 @@ import (
 	"github.com/fibstore/fibstore/api"
 	"github.com/fibstore/fibstore/pdag"
 	"github.com/fibstore/fibstore/raftfsm"
-	"github.com/fibstore/fibstore/wal"
 )
 
 func (s store) Diff(ctx context.Context, request *api.DiffRequest, stream *connect.ServerStream[api.DiffResponse]) error {
@@ -28,55 +27,6 @@ func (s store) Diff(ctx context.Context, request *api.DiffRequest, stream *conne
 	})
 }
 
-func (s store) Show(ctx context.Context, request *api.ShowRequest, stream *connect.ServerStream[api.ShowResponse]) error {
-	return s.withTable(ctx, request, func(table *raftfsm.Table) error {
-		number, err := resolve(table, request.Version)
-		if err != nil {
-			return err
-		}
-		if !request.WithoutChanges {
-			return sendVersion(table, number, stream)
-		}
-		version, err := table.Version(number)
-		if err != nil {
-			return err
-		}
-		return stream.Send(&api.ShowResponse{Version: encodeVersion(version)})
-	})
-}
-
-// sendVersion reads each page in a transaction of its own, and sends it after that.
-func sendVersion(table *raftfsm.Table, number uint64, stream *connect.ServerStream[api.ShowResponse]) error {
-	var e encoder
-	for from, more := (wal.Subject{}), true; more; {
-		page := &api.ShowResponse{}
-		err := table.History(func(tx *wal.Tx) error {
-			if oldest := tx.Oldest(table.Name); number < oldest && number > 0 {
-				return refuse(raftfsm.NotFound, "the changes of version %d of table %s are pruned: the oldest one kept is version %d", number, table.Name, oldest)
-			}
-			version, err := table.Stored(tx, number)
-			if more = false; from == (wal.Subject{}) {
-				page.Version = encodeVersion(version)
-			}
-			for change := range tx.Changes(table.Name, number, from) {
-				if more = e.full(len(page.Changes)); more {
-					from = wal.Subject{Prefix: change.Prefix, Group: change.Group}
-					break
-				}
-				page.Changes = append(page.Changes, e.change(change))
-			}
-			return err
-		})
-		if err == nil {
-			err = stream.Send(page)
-		}
-		if err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
 var errOutOfTouch = errors.New("the node is not in touch with the cluster")
 
 func (s store) Watch(ctx context.Context, request *api.WatchRequest, stream *connect.ServerStream[api.ShowResponse]) error {
@@ -87,7 +37,7 @@ func (s store) Watch(ctx context.Context, request *api.WatchRequest, stream *con
 		changed := s.node.Machine.Changed()
 		err = s.withLocal(request.Table, func(table *raftfsm.Table) error {
 			for ; sent < table.Head.Number; sent++ {
-				if err := sendVersion(table, sent+1, stream); err != nil {
+				if err := sendVersion(ctx, table, sent+1, selection{}, stream); err != nil {
 					return err
 				}
 			}

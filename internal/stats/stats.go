@@ -33,7 +33,13 @@ type Report struct {
 
 // Measure encodes t in every layout, and sets the sizes against its entropy.
 func Measure(t *pdag.Table) (Report, error) {
-	d := t.DAG()
+	report, err := MeasureDAG(t.DAG())
+	report.Digest, report.IPv4.Routes, report.IPv6.Routes = t.Digest(), t.FamilyLen(fib.IPv4), t.FamilyLen(fib.IPv6)
+	return report, err
+}
+
+// MeasureDAG is Measure but for what only the routes can tell: their number and the digest.
+func MeasureDAG(d *pdag.DAG) (Report, error) {
 	sizes := map[blob.Layout][2]int{}
 	for _, layout := range []blob.Layout{blob.DAG, blob.Wide, blob.XBW} {
 		var err error
@@ -42,7 +48,7 @@ func Measure(t *pdag.Table) (Report, error) {
 		}
 	}
 	measure := func(family fib.Family) Family {
-		f := Family{Routes: t.FamilyLen(family), Census: Entropy(d, family), DAGNodes: len(d.Interior(family))}
+		f := Family{Census: Entropy(d, family), DAGNodes: len(d.Interior(family))}
 		size := func(layout blob.Layout) (int, float64) {
 			return sizes[layout][family], float64(sizes[layout][family]) / float64(f.EntropyBytes)
 		}
@@ -51,7 +57,7 @@ func Measure(t *pdag.Table) (Report, error) {
 		f.XBWBytes, f.XBWRatio = size(blob.XBW)
 		return f
 	}
-	return Report{Digest: t.Digest(), Barrier: d.Barrier(), IPv4: measure(fib.IPv4), IPv6: measure(fib.IPv6)}, nil
+	return Report{Barrier: d.Barrier(), IPv4: measure(fib.IPv4), IPv6: measure(fib.IPv6)}, nil
 }
 
 // Sizes returns the bytes that each family of d takes in a layout.
