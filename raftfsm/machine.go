@@ -33,6 +33,7 @@ type Machine struct {
 	flushing sync.Mutex
 	storeMu  sync.RWMutex // held for writing only to replace the file
 	store    *wal.DB
+	waiting  sync.Map // the *wal.View of each *frozen that is not being persisted yet
 
 	// Only the goroutine that applies commands changes the state, so that one
 	// reads it without the lock.
@@ -109,6 +110,7 @@ func (m *Machine) Close() error {
 	defer m.flushing.Unlock()
 	m.storeMu.Lock()
 	defer m.storeMu.Unlock()
+	m.withdrawSnapshots()
 	_ = m.fail(errClosed) // an earlier fault stays the one reported
 	m.mu.Lock()
 	defer m.mu.Unlock()

@@ -2,46 +2,51 @@ package raftfsm
 
 import (
 	"errors"
-	"fmt"
 	"io"
-	"os"
 
 	"github.com/hashicorp/raft"
 
-	"github.com/fibstore/fibstore/internal/durable"
 	"github.com/fibstore/fibstore/internal/fault"
 	"github.com/fibstore/fibstore/snapshot"
 	"github.com/fibstore/fibstore/wal"
 )
 
+// ErrSnapshotWithdrawn is from a snapshot whose database was replaced before Persist. A new one will do.
+var ErrSnapshotWithdrawn = errors.New("the database was replaced while the snapshot waited")
+
 // Snapshot keeps the present state for Raft to persist.
-func (m *Machine) Snapshot() (raft.FSMSnapshot, error) { return m.freeze() }
+func (m *Machine) Snapshot() (raft.FSMSnapshot, error) {
+	f := &frozen{machine: m}
+	return f, m.freeze(func(view *wal.View) { m.waiting.Store(f, view) })
+}
 
 // Backup writes the present state as a snapshot stream. The database cannot
 // reuse space meanwhile, so w should be a local file.
 func (m *Machine) Backup(w io.Writer) error {
-	f, err := m.freeze()
-	if err != nil {
+	var view *wal.View
+	if err := m.freeze(func(opened *wal.View) { view = opened }); err != nil {
 		return err
 	}
-	return f.writeTo(w)
+	defer view.Close()
+	return writeView(w, view)
 }
 
-type frozen struct{ view *wal.View }
-
-func (m *Machine) freeze() (frozen, error) {
+// freeze hands over the view while the file cannot be replaced.
+func (m *Machine) freeze(keep func(*wal.View)) error {
 	if err := m.Flush(); err != nil {
-		return frozen{}, err
+		return err
 	}
 	m.storeMu.RLock()
 	defer m.storeMu.RUnlock()
 	view, err := m.store.View()
-	return frozen{view}, err
+	if err == nil {
+		keep(view)
+	}
+	return err
 }
 
-func (f frozen) writeTo(w io.Writer) error {
-	defer f.Release() // raft.RecoverCluster never calls it
-	return f.view.Read(func(tx *wal.Tx) error {
+func writeView(w io.Writer, view *wal.View) error {
+	return view.Read(func(tx *wal.Tx) error {
 		meta, _, err := loadMeta(tx)
 		if err != nil {
 			return err
@@ -50,80 +55,37 @@ func (f frozen) writeTo(w io.Writer) error {
 	})
 }
 
-func (f frozen) Persist(sink raft.SnapshotSink) error {
-	if err := f.writeTo(sink); err != nil {
+// A frozen state's view belongs to whoever takes it out of Machine.waiting.
+type frozen struct{ machine *Machine }
+
+func (f *frozen) take() *wal.View {
+	taken, _ := f.machine.waiting.LoadAndDelete(f)
+	view, _ := taken.(*wal.View)
+	return view
+}
+
+func (f *frozen) Persist(sink raft.SnapshotSink) error {
+	view := f.take()
+	if view == nil {
+		return errors.Join(ErrSnapshotWithdrawn, sink.Cancel())
+	}
+	defer view.Close()
+	if err := writeView(sink, view); err != nil {
 		return errors.Join(err, sink.Cancel())
 	}
 	return fault.Step(fault.SnapshotSave, sink.Close)
 }
 
-func (f frozen) Release() { f.view.Close() }
-
-// Restore replaces the state with a snapshot's, once all of that is checked.
-// Raft counts the snapshot as applied whatever happens, so a failure stops the machine.
-func (m *Machine) Restore(stream io.ReadCloser) error {
-	if err := fault.Step(fault.SnapshotInstall, func() error { return m.restore(stream) }); err != nil {
-		return m.fail(fmt.Errorf("restoring a snapshot: %w", err))
+func (f *frozen) Release() {
+	if view := f.take(); view != nil {
+		view.Close()
 	}
-	return nil
 }
 
-func (m *Machine) restore(stream io.Reader) error {
-	m.flushing.Lock()
-	defer m.flushing.Unlock()
-	path := m.path + ".new"
-	defer discard(path)
-	if err := errors.Join(m.Err(), snapshot.Unpack(stream, path)); err != nil {
-		return err
+// withdrawSnapshots must come before any wait for the database's readers. Between
+// Snapshot and Persist, Raft waits for its main loop, which may be waiting for us.
+func (m *Machine) withdrawSnapshots() {
+	for f := range m.waiting.Range {
+		f.(*frozen).Release()
 	}
-	store, err := wal.Open(path)
-	if err != nil {
-		return err
-	}
-	loaded, err := m.loadState(store)
-	if err = errors.Join(err, store.Close()); err != nil {
-		return err
-	}
-	m.storeMu.Lock()
-	defer m.storeMu.Unlock()
-	err = m.swapFile(path)
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	m.adopt(loaded)
-	return err
-}
-
-// discard removes a file that was not put in place. The next attempt replaces one that stays.
-func discard(path string) { _ = os.Remove(path) }
-
-// swapFile needs the first two locks.
-func (m *Machine) swapFile(path string) error {
-	if err := errors.Join(m.store.Close(), durable.Rename(path, m.path)); err != nil {
-		return err
-	}
-	store, err := wal.Open(m.path)
-	if err == nil {
-		m.store = store
-	}
-	return err
-}
-
-// Compact rewrites the database without its free space. Commands go on meanwhile.
-func (m *Machine) Compact() error {
-	if err := m.Flush(); err != nil {
-		return err
-	}
-	m.flushing.Lock()
-	defer m.flushing.Unlock()
-	path := m.path + ".new"
-	defer discard(path)
-	if err := m.store.Read(func(tx *wal.Tx) error { return wal.Load(path, tx.Dump()) }); err != nil {
-		return err
-	}
-	m.storeMu.Lock()
-	defer m.storeMu.Unlock()
-	if err := m.swapFile(path); err != nil {
-		return m.fail(err)
-	}
-	return nil
 }

@@ -2,6 +2,7 @@ package node
 
 import (
 	"errors"
+	"sync/atomic"
 
 	"github.com/hashicorp/raft"
 )
@@ -17,6 +18,13 @@ func (n *Node) FirstIndex() uint64 {
 func (n *Node) Congest() (relieve func()) {
 	_ = n.proposed.Acquire(n.ctx, maxProposedBytes)
 	return func() { n.proposed.Release(maxProposedBytes) }
+}
+
+func (n *Node) SnapshotDue() *atomic.Bool { return &n.snapshots.unusable }
+
+// ForceTransfer does not check that the heir answers.
+func (n *Node) ForceTransfer(id, address string) error {
+	return n.raft.LeadershipTransferToServer(raft.ServerID(id), raft.ServerAddress(address)).Error()
 }
 
 // AppendUncommitted leaves a stopped node's log as a deposed leader's would be.

@@ -157,6 +157,21 @@ func TestFollowerCatchesUpBySnapshot(t *testing.T) {
 	labtest.Refused(t, behind.Start(), fib.ErrDamaged, "raft.db")
 }
 
+func TestSnapshotWaitsForAHandover(t *testing.T) {
+	t.Parallel()
+	c := labtest.Start(t, 3, nil)
+	c.Churn(1)
+	leader, heir := c.Leader().Server.Node(), c.Followers()[0]
+	frozen := labtest.NewProxy(t, heir.Config.Address) // so that the handover lasts until Raft gives up
+	frozen.Silent.Store(true)
+	leader.SnapshotDue().Store(true)
+	if leader.ForceTransfer(heir.Config.ID, frozen.Address) == nil {
+		t.Fatal("the handover did not fail")
+	}
+	c.Await("a snapshot", func() bool { return !leader.SnapshotDue().Load() || leader.Err() != nil })
+	fibtest.Check(t, leader.Err())
+}
+
 func TestSnapshotOverAForkedLogDoesNotLoop(t *testing.T) {
 	t.Parallel()
 	c := labtest.Start(t, 3, shortLog)

@@ -10,6 +10,7 @@ import (
 	"github.com/hashicorp/raft"
 
 	"github.com/fibstore/fibstore/internal/wait"
+	"github.com/fibstore/fibstore/raftfsm"
 )
 
 // DefaultSnapshotEntries is how many entries the Raft log gains between snapshots, at most.
@@ -59,11 +60,18 @@ func (n *Node) trimLog() {
 		case err == nil:
 			newest, err = n.newestSnapshot()
 			index, appended, size = nextIndex, nextAppended, uint64(newest.Size)
-		case errors.Is(err, raft.ErrNothingNewToSnapshot), strings.Contains(err.Error(), "cannot take snapshot now"):
+		case snapshotPutOff(err):
 			err = nil
 		}
 	}
 	if err != nil {
 		n.fail(adviseOnDamage(fmt.Errorf("taking a snapshot in %s: %w", n.dir, err)))
 	}
+}
+
+// snapshotPutOff is true of each refusal that will pass. Raft gives some only as text.
+func snapshotPutOff(err error) bool {
+	const membersChanging = "cannot take snapshot now"
+	return errors.Is(err, raft.ErrNothingNewToSnapshot) || errors.Is(err, raft.ErrLeadershipTransferInProgress) ||
+		strings.Contains(err.Error(), membersChanging) || strings.Contains(err.Error(), raftfsm.ErrSnapshotWithdrawn.Error())
 }
