@@ -45,23 +45,23 @@ type Report struct {
 	Faults                                    map[string]int
 }
 
-// A Violation is what one checker found.
-type Violation struct {
-	Checker string
-	Err     error
+// A violation is what one checker found.
+type violation struct {
+	checker string
+	err     error
 }
 
-func (v Violation) Error() string { return v.Checker + ": " + v.Err.Error() }
+func (v violation) Error() string { return v.checker + ": " + v.err.Error() }
 
 // The checkers.
 const (
-	Linearizability = "linearizability"
-	Commits         = "commits"
-	Replicas        = "replicas"
-	Cards           = "cards"
-	Convergence     = "convergence"
-	Processes       = "processes"
-	Coverage        = "coverage"
+	linearizabilityChecker = "linearizability"
+	commitsChecker         = "commits"
+	replicasChecker        = "replicas"
+	cardsChecker           = "cards"
+	convergenceChecker     = "convergence"
+	processesChecker       = "processes"
+	coverageChecker        = "coverage"
 )
 
 // Build compiles fibstore into dir with its failpoints.
@@ -99,7 +99,7 @@ func Run(ctx context.Context, config Config) (Report, error) {
 		watcher.stop()
 	}
 	if r.cluster != nil {
-		r.cluster.close()
+		r.cluster.close(err != nil)
 	}
 	if ctx.Err() != nil {
 		return r.report, ctx.Err()
@@ -150,7 +150,7 @@ func (r *run) violated(checker string, errs ...error) {
 	const maxEach = 5
 	for _, err := range errs[:min(len(errs), maxEach)] {
 		if err != nil {
-			r.found = append(r.found, Violation{checker, err})
+			r.found = append(r.found, violation{checker, err})
 		}
 	}
 }

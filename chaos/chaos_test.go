@@ -63,8 +63,8 @@ func checkersOf(err error) (checkers []string) {
 		for _, part := range joined.Unwrap() {
 			checkers = append(checkers, checkersOf(part)...)
 		}
-	} else if violation, ok := err.(Violation); ok { //nolint:errorlint // this is the walk
-		checkers = append(checkers, violation.Checker)
+	} else if found, ok := err.(violation); ok { //nolint:errorlint // this is the walk
+		checkers = append(checkers, found.checker)
 	} else if err != nil {
 		checkers = checkersOf(errors.Unwrap(err))
 	}
@@ -73,11 +73,11 @@ func checkersOf(err error) (checkers []string) {
 
 func TestPlantedBugsAreCaught(t *testing.T) {
 	for bug, test := range map[string]struct{ faults, checkers []string }{
-		fault.EarlyAck:     {[]string{"partition-leader", "kill-in-partition"}, []string{Commits}},
-		fault.NoRetryCheck: {[]string{"lose-replies"}, []string{Commits}},
-		fault.StaleRead:    {[]string{"partition-leader", "delay"}, []string{Linearizability}},
-		fault.DroppedDelta: {[]string{"kill-card"}, []string{Cards}},
-		fault.EarlyFree:    {[]string{"kill-card"}, []string{Processes, Commits, Replicas, Cards, Convergence}},
+		fault.EarlyAck:     {[]string{"partition-leader", "kill-in-partition"}, []string{commitsChecker}},
+		fault.NoRetryCheck: {[]string{"lose-replies"}, []string{commitsChecker}},
+		fault.StaleRead:    {[]string{"partition-leader", "delay"}, []string{linearizabilityChecker}},
+		fault.DroppedDelta: {[]string{"kill-card"}, []string{cardsChecker}},
+		fault.EarlyFree:    {[]string{"kill-card"}, []string{processesChecker, commitsChecker, replicasChecker, cardsChecker, convergenceChecker}},
 	} {
 		t.Run(bug, func(t *testing.T) {
 			t.Parallel()
@@ -95,7 +95,7 @@ func TestPlantedBugsAreCaught(t *testing.T) {
 
 func TestAQuietRunFails(t *testing.T) {
 	t.Parallel()
-	if _, err := try(t, Config{Seed: 4, Nodes: 3}); !slices.Contains(checkersOf(err), Coverage) {
+	if _, err := try(t, Config{Seed: 4, Nodes: 3}); !slices.Contains(checkersOf(err), coverageChecker) {
 		t.Fatalf("a run with no faults gave: %v", err)
 	}
 }

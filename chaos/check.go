@@ -46,7 +46,7 @@ func (r *run) compareReplicas(states []client.TableStatus) error {
 	}
 	found, err := r.cluster.operator.Verify(r.ctx)
 	for _, problem := range found.Problems {
-		r.violated(Replicas, errors.New(problem))
+		r.violated(replicasChecker, errors.New(problem))
 	}
 	return err
 }
@@ -58,7 +58,7 @@ func compareReplica(ctx context.Context, node *host, table string, want model.En
 	}
 	replayed, err := empty.Apply(want.Content.Edits()...)
 	if err != nil {
-		return Violation{Replicas, fmt.Errorf("replaying the log of %s: %w", table, err)}
+		return violation{replicasChecker, fmt.Errorf("replaying the log of %s: %w", table, err)}
 	}
 	for _, layout := range []blob.Layout{blob.DAG, blob.Wide} {
 		var exported bytes.Buffer
@@ -68,7 +68,7 @@ func compareReplica(ctx context.Context, node *host, table string, want model.En
 		case err != nil || head.Number != want.Number:
 			return errors.Join(fmt.Errorf("it is at version %d of %d", head.Number, want.Number), err)
 		case head.Hash != want.Hash || head.Digest != replayed.Digest() || !bytes.Equal(exported.Bytes(), built):
-			return Violation{Replicas, fmt.Errorf("the hash, the digest or the %v blob of %s on %s differs from a replay of the log", layout, table, node.Name)}
+			return violation{replicasChecker, fmt.Errorf("the hash, the digest or the %v blob of %s on %s differs from a replay of the log", layout, table, node.Name)}
 		}
 	}
 	return nil
@@ -84,15 +84,15 @@ func (r *run) checkHistories() {
 		for _, table := range tables {
 			history := slices.DeleteFunc(slices.Clone(e.history), func(op model.Op) bool { return op.Table != table })
 			ledger := e.ledgers[table]
-			r.violated(Commits, ledger.CheckCommits(history)...)
-			r.violated(Linearizability, ledger.CheckLinearizable(history, filepath.Join(r.Dir, fmt.Sprintf("epoch%d-%s.html", i+1, table))))
+			r.violated(commitsChecker, ledger.CheckCommits(history)...)
+			r.violated(linearizabilityChecker, ledger.CheckLinearizable(history, filepath.Join(r.Dir, fmt.Sprintf("epoch%d-%s.html", i+1, table))))
 			byTable[table] = append(byTable[table], ledger)
 		}
 	}
 	for _, watcher := range r.watchers {
 		r.report.CardAnswers += watcher.answers
 		if err := model.CheckCard(byTable[watcher.card.table], watcher.sightings); err != nil {
-			r.violated(Cards, fmt.Errorf("%s: %w", watcher.card.Name, err))
+			r.violated(cardsChecker, fmt.Errorf("%s: %w", watcher.card.Name, err))
 		}
 	}
 }
@@ -119,14 +119,14 @@ func (r *run) checkCoverage() {
 		struck += count
 	}
 	if want := max(r.MinFaults*3/4, int(r.Duration.Seconds())/secondsPerFault, 2); struck < want {
-		r.violated(Coverage, fmt.Errorf("only %d faults struck, and the run needs %d", struck, want))
+		r.violated(coverageChecker, fmt.Errorf("only %d faults struck, and the run needs %d", struck, want))
 	}
 	if want := max(minCommits, int(r.Duration.Seconds())); r.report.Commits < want {
-		r.violated(Coverage, fmt.Errorf("only %d writes made a version, and the run needs %d", r.report.Commits, want))
+		r.violated(coverageChecker, fmt.Errorf("only %d writes made a version, and the run needs %d", r.report.Commits, want))
 	}
 	for _, watcher := range r.watchers {
 		if len(watcher.sightings) < minSightings {
-			r.violated(Coverage, fmt.Errorf("%s was seen at only %d versions, and the run needs %d", watcher.card.Name, len(watcher.sightings), minSightings))
+			r.violated(coverageChecker, fmt.Errorf("%s was seen at only %d versions, and the run needs %d", watcher.card.Name, len(watcher.sightings), minSightings))
 		}
 	}
 }

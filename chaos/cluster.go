@@ -139,7 +139,13 @@ func (h *host) lastWords() string {
 	return words
 }
 
-func (c *cluster) close() {
+// close leaves the nodes' stacks in their logs after a failure, since a hang says nothing by itself.
+func (c *cluster) close(failed bool) {
+	if failed {
+		for _, node := range c.nodes {
+			node.Dump()
+		}
+	}
 	c.fleet.Close()
 	c.network.Close()
 }

@@ -82,7 +82,7 @@ func (e *era) inherit(restored []byte) error {
 	for _, chain := range backup.Tables {
 		old := e.era().ledgers[chain.Table]
 		if chain.Version > old.Head() || old.Entries[chain.Version].Hash != chain.Hash {
-			return Violation{Replicas, fmt.Errorf("the backup's version %d of %s is not one of the log", chain.Version, chain.Table)}
+			return violation{replicasChecker, fmt.Errorf("the backup's version %d of %s is not one of the log", chain.Version, chain.Table)}
 		}
 		e.ledgers[chain.Table] = &model.Ledger{Entries: slices.Clone(old.Entries[:chain.Version+1]), Born: chain.Version}
 	}
@@ -112,7 +112,7 @@ func (e *era) scribe(ctx context.Context, table string) {
 				err, changes = e.ledgers[table].Append(entry.Version, changes), nil
 			}
 			if err != nil {
-				e.broken = Violation{Commits, fmt.Errorf("following the log of %s: %w", table, err)}
+				e.broken = violation{commitsChecker, fmt.Errorf("following the log of %s: %w", table, err)}
 			}
 			e.mu.Unlock()
 			if err != nil {
@@ -168,8 +168,8 @@ func (e *era) awaitCommits(count int64) error {
 		}
 		return e.broken
 	})
-	if _, named := errors.AsType[Violation](err); err != nil && !named {
-		return Violation{Convergence, err}
+	if _, named := errors.AsType[violation](err); err != nil && !named {
+		return violation{convergenceChecker, err}
 	}
 	return err
 }

@@ -28,7 +28,7 @@ func (r *run) await(bound time.Duration, condition func(context.Context) error) 
 		ctx, cancel := context.WithTimeout(r.ctx, 10*time.Second)
 		err := condition(ctx)
 		cancel()
-		if _, final := errors.AsType[Violation](err); err == nil || final || time.Now().After(deadline) || r.ctx.Err() != nil {
+		if _, final := errors.AsType[violation](err); err == nil || final || time.Now().After(deadline) || r.ctx.Err() != nil {
 			return err
 		}
 	}
@@ -42,8 +42,8 @@ func (c *cluster) converge(what string, condition func(context.Context) error) e
 		}
 		return condition(ctx)
 	})
-	if _, named := errors.AsType[Violation](err); err != nil && !named {
-		return Violation{Convergence, fmt.Errorf("after %v, still waiting for %s: %w", c.Bound, what, err)}
+	if _, named := errors.AsType[violation](err); err != nil && !named {
+		return violation{convergenceChecker, fmt.Errorf("after %v, still waiting for %s: %w", c.Bound, what, err)}
 	}
 	return err
 }
@@ -68,7 +68,7 @@ func (c *cluster) revive() error {
 				return err
 			}
 		case said("goroutine "), !killed && !slices.ContainsFunc(excuses, said):
-			return Violation{Processes, fmt.Errorf("%s ended with status %d:\n%s", h.Name, h.ExitCode(), words[max(len(words)-tail, 0):])}
+			return violation{processesChecker, fmt.Errorf("%s ended with status %d:\n%s", h.Name, h.ExitCode(), words[max(len(words)-tail, 0):])}
 		}
 		if err := h.Start(); err != nil {
 			return err

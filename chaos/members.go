@@ -64,7 +64,7 @@ func (s strike) handOver() error {
 		return err
 	}
 	if err := heir.Stop(); err != nil {
-		return Violation{Processes, fmt.Errorf("on SIGTERM: %w", err)}
+		return violation{processesChecker, fmt.Errorf("on SIGTERM: %w", err)}
 	}
 	return nil
 }

@@ -15,8 +15,8 @@ const FormatVersion = 1
 
 // Limits on the text in a command.
 const (
-	MaxMessage = 4 << 10
-	MaxAuthor  = 256
+	maxMessage = 4 << 10
+	maxAuthor  = 256
 )
 
 // A Kind says what a command does, and so which of its fields count.
@@ -94,10 +94,10 @@ func (c *Command) Check() error {
 		return refuse(OverLimit, "the piece has %d bytes, and the limit is %d", len(c.Edits), maxPieceBytes)
 	case c.Kind < Apply:
 		return nil
-	case len(c.Message) > MaxMessage:
-		return refuse(OverLimit, "the message has %d bytes, and the limit is %d", len(c.Message), MaxMessage)
-	case len(c.Author) > MaxAuthor:
-		return refuse(OverLimit, "the author's name has %d bytes, and the limit is %d", len(c.Author), MaxAuthor)
+	case len(c.Message) > maxMessage:
+		return refuse(OverLimit, "the message has %d bytes, and the limit is %d", len(c.Message), maxMessage)
+	case len(c.Author) > maxAuthor:
+		return refuse(OverLimit, "the author's name has %d bytes, and the limit is %d", len(c.Author), maxAuthor)
 	case !utf8.ValidString(c.Message) || !utf8.ValidString(c.Author):
 		return refuse(Invalid, "the message and the author must be UTF-8")
 	case c.ConfirmWithin < 0 || c.ConfirmWithin > maxConfirmWithin:

@@ -101,7 +101,7 @@ func TestExpiryLeavesLaterChangesAndTheirGroups(t *testing.T) {
 
 func TestTextLimits(t *testing.T) {
 	r := newRig(t)
-	message, author := strings.Repeat("m", MaxMessage), strings.Repeat("a", MaxAuthor)
+	message, author := strings.Repeat("m", maxMessage), strings.Repeat("a", maxAuthor)
 	r.do(Command{Kind: Apply, Message: message, Author: author})
 	r.refused(Command{Kind: Apply, Message: message + "m"}, OverLimit, "limit is 4096")
 	r.refused(Command{Kind: Apply, Author: author + "a"}, OverLimit, "limit is 256")
@@ -145,7 +145,7 @@ func TestUploadLimits(t *testing.T) {
 	if idle := r.UploadsIdleSince(r.now); len(idle) != MaxUploads-1 {
 		t.Errorf("%d uploads are idle, want %d", len(idle), MaxUploads-1)
 	}
-	r.uploads[ID{1, 1}].size = MaxStagedBytes
+	r.uploads[ID{1, 1}].size = maxStagedBytes
 	r.refused(Command{Kind: Stage, Upload: ID{2}, Edits: piece}, OverLimit, "1024 MiB")
 	wantRefusal(t, (&Command{Kind: Stage, Pieces: -1}).Check(), OverLimit, "pieces")
 	wantRefusal(t, (&Command{Kind: Stage, Edits: make([]byte, maxPieceBytes+1)}).Check(), OverLimit, "the piece has")

@@ -34,8 +34,8 @@ type Ref struct {
 // Number returns the Ref of a version's number.
 func Number(version uint64) Ref { return Ref{kind: refNumber, number: version} }
 
-// BehindHead returns the Ref of head~n.
-func BehindHead(n uint64) Ref { return Ref{kind: refBehindHead, number: n} }
+// behindHead returns the Ref of head~n.
+func behindHead(n uint64) Ref { return Ref{kind: refBehindHead, number: n} }
 
 // ParseRef reads a number, a tag, "head", "head~N", an RFC 3339 time, or a time
 // ago such as "10m" or "2d". Empty text is the head.
@@ -43,7 +43,7 @@ func ParseRef(text string) (Ref, error) {
 	if behind, found := strings.CutPrefix(strings.ToLower(text), "head"); text == "" || found && behind == "" {
 		return Ref{}, nil
 	} else if n, err := strconv.ParseUint(strings.TrimPrefix(behind, "~"), 10, 64); found && err == nil && behind[0] == '~' {
-		return BehindHead(n), nil
+		return behindHead(n), nil
 	}
 	if number, err := strconv.ParseUint(text, 10, 64); err == nil {
 		return Number(number), nil

@@ -44,7 +44,7 @@ func TestPruneSparesTaggedAndPinnedVersions(t *testing.T) {
 	r.churn(8)
 	r.do(Command{Kind: Tag, Name: "good", Target: Number(2)})
 	r.do(Command{Kind: Pin, Target: Number(4)})
-	r.do(Command{Kind: Prune, Target: BehindHead(1)})
+	r.do(Command{Kind: Prune, Target: behindHead(1)})
 	r.restart()
 	r.refused(Command{Kind: Rollback, Target: Number(3)}, NotFound, "version 3 of table main is pruned: the oldest one kept is version 7")
 	r.wantRoutes("good", "10.0.0.0/32 via 10.0.0.1")

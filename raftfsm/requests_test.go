@@ -10,7 +10,7 @@ import (
 func TestRetryTakesEffectOnce(t *testing.T) {
 	r, other := newRig(t), newRig(t)
 	r.churn(2)
-	back := Command{Kind: Rollback, Target: BehindHead(1), Request: ID{1}}
+	back := Command{Kind: Rollback, Target: behindHead(1), Request: ID{1}}
 	first := r.do(back)
 	back.Age = time.Second
 	retry := func(r *rig) {

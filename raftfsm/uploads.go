@@ -13,7 +13,7 @@ import (
 // Limits on commits that are staged and not yet published.
 const (
 	MaxUploads     = 32
-	MaxStagedBytes = 1 << 30
+	maxStagedBytes = 1 << 30
 
 	maxPieces     = 1 << 20
 	maxPieceBytes = 32 << 20 // a piece is one record, which a snapshot must be able to carry
@@ -64,9 +64,9 @@ func (m *Machine) stage(c *Command) *Refusal {
 		return &Refusal{Reason: Invalid, Message: fmt.Sprintf("piece %d of the upload was sent before, with other content", c.Pieces)}
 	case c.Pieces < len(u.pieces):
 		return nil
-	case total > MaxStagedBytes || len(u.pieces) == 0 && len(m.uploads) >= MaxUploads:
+	case total > maxStagedBytes || len(u.pieces) == 0 && len(m.uploads) >= MaxUploads:
 		return &Refusal{Reason: OverLimit, Message: fmt.Sprintf(
-			"the limit on unfinished uploads is %d, with %d MiB in all; try again when others have ended", MaxUploads, MaxStagedBytes>>20)}
+			"the limit on unfinished uploads is %d, with %d MiB in all; try again when others have ended", MaxUploads, maxStagedBytes>>20)}
 	}
 	var w codec.Writer
 	w.Time(c.Time)

@@ -163,7 +163,7 @@ func TestVerifyUnderChurn(t *testing.T) {
 	})
 	for ctx.Err() == nil {
 		r.do(Command{Kind: Apply, Edits: PackEdits(random.Edits(10))})
-		r.feed(r.entry(Command{Kind: []Kind{Tag, Untag, Pin, Unpin, Prune}[random.IntN(5)], Name: "good", Target: BehindHead(random.Uint64N(8))}))
+		r.feed(r.entry(Command{Kind: []Kind{Tag, Untag, Pin, Unpin, Prune}[random.IntN(5)], Name: "good", Target: behindHead(random.Uint64N(8))}))
 		fibtest.Check(t, r.Flush())
 	}
 	if err := r.table().Verify(ctx); !errors.Is(err, context.Canceled) {

@@ -9,6 +9,7 @@ import (
 	"testing"
 
 	"github.com/fibstore/fibstore/fib"
+	"github.com/fibstore/fibstore/internal/boltfile"
 	"github.com/fibstore/fibstore/internal/fibtest"
 )
 
@@ -123,8 +124,8 @@ func TestAbsentFileIsNoDamage(t *testing.T) {
 func TestSecondOpenFails(t *testing.T) {
 	db := openNew(t)
 	for _, open := range []func(string) (*DB, error){Open, OpenReadOnly} {
-		if _, err := open(db.path); !errors.Is(err, ErrInUse) {
-			t.Errorf("got %v, want %v", err, ErrInUse)
+		if _, err := open(db.path); !errors.Is(err, boltfile.ErrInUse) {
+			t.Errorf("got %v, want %v", err, boltfile.ErrInUse)
 		}
 	}
 }

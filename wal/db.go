@@ -25,9 +25,6 @@ import (
 // FormatVersion is the version of the database format that this release writes.
 const FormatVersion = 1
 
-// ErrInUse is wrapped by the error for a database that another process has open.
-var ErrInUse = boltfile.ErrInUse
-
 var bucketName = []byte("fibstore")
 
 // A DB is an open database. It is safe for concurrent use.

@@ -40,7 +40,7 @@ func goFacts(pkg *types.Package, generated bool) []string {
 		switch object := pkg.Scope().Lookup(name).(type) {
 		case *types.Const:
 			e.add("const %s %s", name, e.spell(object.Type()))
-			if name != "FormatVersion" { // it names the newest format, and so is meant to rise
+			if name != "FormatVersion" && !strings.HasPrefix(name, "Max") { // these may rise
 				e.add("const %s = %s", name, object.Val().ExactString())
 			}
 		case *types.Var:

@@ -75,16 +75,26 @@ func (p *Process) Kill() {
 	}
 }
 
-// Stop is SIGTERM, and fails unless the program then ends well.
-func (p *Process) Stop() error {
+func (p *Process) endBy(signal os.Signal) {
 	_, p.peak = p.Memory()
-	p.Signal(syscall.SIGTERM)
+	p.Signal(signal)
 	select {
 	case <-p.ended:
 	case <-time.After(time.Minute):
 		p.Kill()
 	}
-	if p.ExitCode() != 0 {
+}
+
+// Dump ends a running program, which writes the stacks of its goroutines to its log.
+func (p *Process) Dump() {
+	if p.Running() {
+		p.endBy(syscall.SIGQUIT)
+	}
+}
+
+// Stop is SIGTERM, and fails unless the program then ends well.
+func (p *Process) Stop() error {
+	if p.endBy(syscall.SIGTERM); p.ExitCode() != 0 {
 		return errors.Join(fmt.Errorf("%s ended with %v", p.Name, p.cmd.ProcessState), errors.New(p.Log()))
 	}
 	return nil

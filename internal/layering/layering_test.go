@@ -21,7 +21,7 @@ const module = "github.com/fibstore/fibstore/"
 // layers lists the packages from the bottom. One may import its own layer and those before it.
 // A name covers the packages under it too, and the longest that fits counts.
 var layers = [][]string{
-	{"internal/bitpack", "internal/codec", "internal/durable", "internal/fault", "internal/transport"},
+	{"internal/bitpack", "internal/codec", "internal/durable", "internal/fault", "internal/transport", "internal/wait"},
 	{"fib"},
 	{"pdag"},
 	{"xbwb"},
