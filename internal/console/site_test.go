@@ -64,7 +64,8 @@ func (s *site) request(method, url string, headers ...string) answer {
 		request.Header.Set(headers[i], headers[i+1])
 	}
 	request.Host = request.Header.Get("Host")
-	response := fibtest.Must(http.DefaultClient.Do(request))
+	response, err := http.DefaultClient.Do(request)
+	fibtest.Check(s.t, err)
 	defer response.Body.Close()
 	return answer{response, string(fibtest.Must(io.ReadAll(response.Body)))}
 }

@@ -50,7 +50,7 @@ func eachRelease(t *testing.T, check func(*testing.T, fs.FS)) {
 	for _, path := range archives {
 		t.Run(filepath.Base(path), func(t *testing.T) {
 			archive := fibtest.Must(zip.OpenReader(path))
-			t.Cleanup(func() { archive.Close() })
+			t.Cleanup(func() { fibtest.Check(t, archive.Close()) })
 			check(t, archive)
 		})
 	}

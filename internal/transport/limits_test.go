@@ -28,8 +28,8 @@ func eachProtocol(t *testing.T, wrap func(http.Handler) http.Handler, body func(
 			request := fibtest.Must(http.NewRequestWithContext(t.Context(), http.MethodPost, server.URL, body(t)))
 			go func() {
 				if response, err := server.Client().Do(request); err == nil {
+					defer response.Body.Close()
 					<-t.Context().Done()
-					response.Body.Close()
 				}
 			}()
 			select {
@@ -48,7 +48,7 @@ func TestARequestThatNeverArrivesIsCutOff(t *testing.T) {
 	var budget Budget
 	endless := func(t *testing.T) io.Reader {
 		r, w := io.Pipe()
-		t.Cleanup(func() { w.Close() })
+		t.Cleanup(func() { fibtest.Check(t, w.Close()) })
 		return r
 	}
 	eachProtocol(t, func(next http.Handler) http.Handler { return budget.bound(brief, next) }, endless, func(_ http.ResponseWriter, r *http.Request) error {
@@ -76,7 +76,8 @@ func TestAnIdleStreamIsNoStall(t *testing.T) {
 		fmt.Fprint(w, "two")
 	})))
 	defer server.Close()
-	response := fibtest.Must(server.Client().Get(server.URL))
+	response, err := server.Client().Get(server.URL)
+	fibtest.Check(t, err)
 	defer response.Body.Close()
 	if body, err := io.ReadAll(response.Body); string(body) != "onetwo" || err != nil {
 		t.Errorf("got %q, %v", body, err)

@@ -205,7 +205,8 @@ func TestCardInACluster(t *testing.T) {
 		fibtest.Check(r, d.agent.Start())
 		d.awaitLive(missed)
 		s.flows()
-		metrics := fibtest.Must(http.Get("http://" + d.agent.Address + "/metrics"))
+		metrics, err := http.Get("http://" + d.agent.Address + "/metrics")
+		fibtest.Check(r, err)
 		defer metrics.Body.Close()
 		if text := fibtest.Must(io.ReadAll(metrics.Body)); !regexp.MustCompile(`\nfibstore_card_packets_total{outcome="forwarded"} [1-9]`).Match(text) {
 			r.Errorf("the metrics count no forwarded packet:\n%s", text)
