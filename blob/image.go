@@ -22,6 +22,9 @@ type ImageOptions struct {
 	// DirectBits sizes each family's direct table: from 1 to 24, or 0 for the
 	// default, which is 18 for IPv4 and 12 for IPv6. Multiples of 6 do best.
 	DirectBits [2]int
+	// DrainLater makes Update return at the switch, for a plane whose Drain is
+	// slow. The rest is left to Image.Drain, or else to the next Update.
+	DrainLater bool
 }
 
 // An Image is a live lookup structure in the wide layout. Update patches it
@@ -33,6 +36,7 @@ type ImageOptions struct {
 type Image struct {
 	compiler *compiler
 	plane    Plane
+	later    bool
 	banks    [2]View
 	backlogs [2]backlog
 	live     atomic.Pointer[View]
@@ -49,7 +53,7 @@ func NewImage(d *pdag.DAG, version uint64) (*Image, error) {
 // version is any number, which views report back. A plane gets it in bank 0
 // first, and need not be cleared beforehand.
 func (o ImageOptions) NewImage(d *pdag.DAG, version uint64) (*Image, error) {
-	im := &Image{plane: o.Plane}
+	im := &Image{plane: o.Plane, later: o.DrainLater}
 	if im.plane == nil {
 		im.plane = noPlane{}
 	}
@@ -91,8 +95,8 @@ func (im *Image) enter() *View {
 }
 
 // Update makes d the live version. It must be of the same pool as the last one.
-// Only one goroutine may call Update and Close. After an error the last version
-// is still live, and Update may be called again. A plane's errors are wrapped.
+// Only one goroutine may call Update, Drain and Close. After an error the last
+// version is still live, and Update may be called again. A plane's errors are wrapped.
 func (im *Image) Update(d *pdag.DAG, version uint64) error {
 	c := im.compiler
 	if c == nil {
@@ -101,7 +105,7 @@ func (im *Image) Update(d *pdag.DAG, version uint64) error {
 	if d.Pool() != c.dag.Pool() {
 		return errors.New("an image takes DAGs of one pool only")
 	}
-	if err := im.level(); err != nil {
+	if err := im.Drain(); err != nil {
 		return fmt.Errorf("lookups on an earlier version have not ended: %w", err)
 	}
 	c.advance(&im.banks[im.idle].wide, d)
@@ -120,7 +124,9 @@ func (im *Image) Update(d *pdag.DAG, version uint64) error {
 func (im *Image) finish(before *pdag.DAG) {
 	im.compiler.dag.Retain()
 	im.draining = before
-	_ = im.level() // the version is live; the next Update tries again, and reports
+	if !im.later {
+		_ = im.Drain() // the version is live; the next Update tries again, and reports
+	}
 }
 
 // publish makes live what the compiler has put into the idle bank.
@@ -146,8 +152,9 @@ func (im *Image) publish(version uint64) error {
 	return nil
 }
 
-// level finishes the last update, once nothing reads the version before it.
-func (im *Image) level() error {
+// Drain finishes the last update, once nothing reads the version before it. Only
+// DrainLater or a plane's error leaves it anything to do.
+func (im *Image) Drain() error {
 	if im.draining == nil {
 		return nil
 	}
@@ -207,6 +214,7 @@ func (im *Image) Close() {
 	}
 	if im.draining != nil {
 		im.draining.Release()
+		im.draining = nil
 	}
 	im.compiler.dag.Release()
 	im.compiler = nil

@@ -46,6 +46,7 @@ func checkFreesEverything(t *testing.T, im *Image, table *pdag.Table) {
 	t.Helper()
 	empty := fibtest.Must(table.DAG().Pool().NewTable(0))
 	fibtest.Check(t, im.Update(empty.DAG(), 0))
+	fibtest.Check(t, im.Drain())
 	c, free := im.compiler, 0
 	for class, blocks := range c.heap.free {
 		free += class * nodeAlign * len(blocks)

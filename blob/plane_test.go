@@ -128,7 +128,11 @@ func TestPlaneFollowsUpdatesAndSurvivesFailures(t *testing.T) {
 	fibtest.Seeds(t, 40, func(t *testing.T, r *fibtest.Random) {
 		edits := r.Edits(r.IntN(60))
 		table, reference, m := build(r.Barrier(), edits), fibtest.NewReference(edits...), &mirror{}
-		im := fibtest.Must(ImageOptions{Plane: m, DirectBits: [2]int{1 + r.IntN(13), r.IntN(14)}}.NewImage(table.DAG(), 0))
+		options := ImageOptions{Plane: m, DirectBits: [2]int{1 + r.IntN(13), r.IntN(14)}, DrainLater: r.IntN(2) == 0}
+		im := fibtest.Must(options.NewImage(table.DAG(), 0))
+		if options.DrainLater {
+			fibtest.Check(t, im.Drain())
+		}
 		live, liveVersion := expectation(reference), uint64(0)
 		m.check(t, "at first", 0, live)
 		m.check(t, "at first", 1, live)
@@ -161,7 +165,14 @@ func TestPlaneFollowsUpdatesAndSurvivesFailures(t *testing.T) {
 			if (err == nil) != (m.live != bank) || err != nil && !errors.Is(err, errRefused) {
 				t.Fatalf("the live bank went from %d to %d, with error %v", bank, m.live, err)
 			}
-			if m.check(t, "after an update", m.live, live); failures == 0 {
+			level := !options.DrainLater
+			if !level && err == nil && undrained == nil {
+				t.Fatal("Update has waited for the drain")
+			}
+			if !level && r.IntN(2) == 0 {
+				level = im.Drain() == nil
+			}
+			if m.check(t, "after an update", m.live, live); failures == 0 && level {
 				m.check(t, "once level", 1-m.live, next)
 			}
 			im.Read(func(v *View) {

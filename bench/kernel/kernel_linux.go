@@ -83,10 +83,12 @@ func lockedBytes(m *ebpf.Map) (uint64, error) {
 	return bytes, nil
 }
 
-// changes times Install, from a DAG in memory until the version before it has drained.
+// changes times Install, from a DAG in memory until packets go by it. Every
+// second change comes at once, and so waits for the grace period of the one before.
 func (b *router) changes(r *suite.Run) error {
-	const loads, samples = 3, 2000
-	var full, single []time.Duration
+	const loads, samples, quiet = 3, 1000, 50 * time.Millisecond
+	var full []time.Duration
+	var single [2][]time.Duration
 	for range loads {
 		if err := errors.Join(b.plane.Close(), b.open()); err != nil {
 			return err
@@ -107,19 +109,24 @@ func (b *router) changes(r *suite.Run) error {
 			return err
 		}
 		if old.DAG().Digest() != b.table.DAG().Digest() {
+			turn := len(single[0]) - len(single[1])
+			if turn == 0 {
+				time.Sleep(quiet)
+			}
 			took, err := b.install()
-			if single = append(single, took); err != nil {
+			if single[turn] = append(single[turn], took); err != nil {
 				return err
 			}
 		}
 		old.Release()
 	}
-	if len(single) == 0 {
-		return errors.New("no update changes the table")
+	if len(single[1]) == 0 {
+		return errors.New("too few updates change the table")
 	}
 	load := suite.Millis(suite.Quantile(full, 0.5))
-	r.Add(suite.Row{Measure: "one route live, median", Unit: "ms", Ours: suite.Millis(suite.Quantile(single, 0.5)), Peer: "our full load", Theirs: load, Speedup: true, Target: suite.AtLeast(100)})
-	r.Add(suite.Row{Measure: "one route live, 99th percentile", Unit: "ms", Ours: suite.Millis(suite.Quantile(single, 0.99)), Peer: "our full load", Theirs: load, Speedup: true})
+	r.Add(suite.Row{Measure: "one route live, median", Unit: "ms", Ours: suite.Millis(suite.Quantile(single[0], 0.5)), Peer: "our full load", Theirs: load, Speedup: true, Target: suite.AtLeast(100)})
+	r.Add(suite.Row{Measure: "one route live, 99th percentile", Unit: "ms", Ours: suite.Millis(suite.Quantile(single[0], 0.99)), Peer: "our full load", Theirs: load, Speedup: true})
+	r.Add(suite.Row{Measure: "one route straight after another, median", Unit: "ms", Ours: suite.Millis(suite.Quantile(single[1], 0.5)), Peer: "our full load", Theirs: load, Speedup: true})
 	return nil
 }
 

@@ -46,12 +46,14 @@ SEC("xdp")
 int ours(void)
 {
 	struct probe *p = next_probe();
-	void *cells = element(&image, 0);
-	if (!p || !cells)
+	struct reader version;
+	if (!p || !start_reading(&version))
 		return XDP_ABORTED;
-	struct action *action = find_action(cells, is_ipv6(p), &p->to);
-	struct neighbour next;
-	p->answer = action && action->hops && pick_hop(cells, action, 0, &p->to, &next) ? last_bits(next.address.words[3]) : 0;
+	struct action action = find_action(&version, is_ipv6(p), &p->to);
+	struct neighbour next = {};
+	if (action.hops)
+		pick_hop(&version, action, 0, &p->to, &next);
+	p->answer = last_bits(next.address.words[3]);
 	return XDP_DROP;
 }
 

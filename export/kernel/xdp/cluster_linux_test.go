@@ -90,7 +90,7 @@ func (r *rig) deploy() *deployment {
 	fibtest.Check(r, d.fleet.Found(r.Context(), 3))
 	d.client = fibtest.Must(client.New(client.Options{Servers: d.fleet.Addresses(), Timeout: patience}))
 	r.Cleanup(d.client.Close)
-	d.agent = fibtest.Must(d.fleet.AddCard("--dataplane", "xdp", "--xdp-devices", strings.Join(portNames, ","), "--xdp-pins", r.options.Pins, "--xdp-mode", "native", "--xdp-memory", "4"))
+	d.agent = fibtest.Must(d.fleet.AddCard("--dataplane", "xdp", "--xdp-devices", strings.Join(portNames, ","), "--xdp-pins", r.options.Pins, "--xdp-mode", "native", "--xdp-memory", "8"))
 	r.Cleanup(func() {
 		if r.Failed() {
 			r.Log(d.agent.Log())
@@ -192,8 +192,8 @@ func TestCardInACluster(t *testing.T) {
 			action := []string{"blackhole", "via 10.0.3.2", "prohibit"}[n%3]
 			d.change(fmt.Sprintf("replace 198.51.100.%d/32 %s", 2+n%50, action), fmt.Sprintf("replace 2001:db8:100::%x/128 %s", 2+n, action))
 		}
-		d.awaitLive(d.commit(deepRoutes(0, 2000, fib.Blackhole())...)) // the map grows
-		d.wantRefusal("the table does not fit", deepRoutes(2000, 10000, fib.Blackhole())...)
+		d.awaitLive(d.commit(deepRoutes(0, 8000, fib.Blackhole())...)) // the map grows
+		d.wantRefusal("the table does not fit", deepRoutes(8000, 20000, fib.Blackhole())...)
 		d.wantRefusal("unknown device eth9", fibtest.Changes("replace 198.51.100.0/24 dev eth9")...)
 
 		d.agent.Kill()

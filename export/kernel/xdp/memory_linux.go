@@ -17,7 +17,8 @@ import (
 // The layout of bpf/image.h, in cells.
 const (
 	cellBytes   = 8
-	firstNode   = 8
+	pageCells   = pageBytes / cellBytes
+	firstBank   = 8
 	direct4Bits = 18
 	direct6Bits = 12
 	coverCells  = 1 << 10 / 2
@@ -38,10 +39,12 @@ var (
 // A room is the cells for the nodes, and those for one bank's actions and hops.
 type room struct{ nodes, actions int }
 
-func (r room) cells() int   { return firstNode + r.nodes + 2*(actionsAt+r.actions) }
-func (r room) bytes() int64 { return int64(r.cells()) * cellBytes }
+func (r room) firstNode() int { return firstBank + 2*(actionsAt+r.actions) }
+func (r room) pages() int     { return (r.firstNode() + r.nodes + pageCells - 1) / pageCells }
+func (r room) bytes() int64   { return int64(r.pages()) * pageBytes }
 
-// A memory is one array map, mapped: a header, the nodes and two banks.
+// A memory is one array map, mapped: a header, two banks and the nodes. The room
+// to spare thus comes last, and leaves the first page, the fastest, to what is read.
 type memory struct {
 	cells *ebpf.Map
 	bytes []byte
@@ -58,8 +61,9 @@ type bank struct {
 }
 
 func newMemory(r room) (*memory, error) {
+	r.nodes = r.pages()*pageCells - r.firstNode()
 	cells, err := ebpf.NewMap(&ebpf.MapSpec{
-		Name: pinPrefix + "cells", Type: ebpf.Array, KeySize: 4, ValueSize: cellBytes, MaxEntries: uint32(r.cells()),
+		Name: pinPrefix + "cells", Type: ebpf.Array, KeySize: 4, ValueSize: pageBytes, MaxEntries: uint32(r.pages()),
 		Flags: unix.BPF_F_MMAPABLE | unix.BPF_F_INNER_MAP,
 	})
 	if err != nil {
@@ -70,7 +74,7 @@ func newMemory(r room) (*memory, error) {
 		return nil, errors.Join(fmt.Errorf("mapping %s: %w", mebibytes(r.bytes()), err), cells.Close())
 	}
 	for i := range m.banks {
-		m.banks[i].start = firstNode + r.nodes + i*(actionsAt+r.actions)
+		m.banks[i].start = firstBank + i*(actionsAt+r.actions)
 	}
 	return m, nil
 }
@@ -127,5 +131,5 @@ func (m *memory) writeAction(b *bank, id blob.ActionID, action binding) {
 
 // makeLive is one store, which no CPU sees before the writes that led up to it.
 func (m *memory) makeLive(bank int) {
-	atomic.StoreUint64((*uint64)(unsafe.Pointer(&m.bytes[0])), uint64(m.banks[bank].start))
+	atomic.StoreUint64((*uint64)(unsafe.Pointer(&m.bytes[0])), uint64(m.banks[bank].start)|uint64(m.room.firstNode())<<32)
 }

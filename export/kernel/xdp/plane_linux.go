@@ -38,7 +38,7 @@ func (p *plane) Write(patch *blob.Patch) error {
 	if count+cells > b.spare() {
 		return p.writeAllActions(patch, m, nodes)
 	}
-	m.store(firstNode, patch.Nodes)
+	m.store(m.room.firstNode(), patch.Nodes)
 	m.writeTables(patch)
 	for i, id := range patch.Actions {
 		m.writeAction(b, id, bindings[i])
@@ -71,7 +71,7 @@ func (p *plane) writeAllActions(patch *blob.Patch, m *memory, nodes int) error {
 		return err
 	}
 	if need := (room{nodes, len(ids) + cells}); m != nil && p.suffices(m.room, need) {
-		m.store(firstNode, patch.Nodes)
+		m.store(m.room.firstNode(), patch.Nodes)
 	} else if m, err = p.grow(need, patch); err != nil {
 		return err
 	}
@@ -102,7 +102,7 @@ func (p *plane) grow(need room, patch *blob.Patch) (*memory, error) {
 	if err != nil {
 		return nil, err
 	}
-	copy(m.from(firstNode), patch.View.Nodes())
+	copy(m.from(m.room.firstNode()), patch.View.Nodes())
 	p.grown.release()
 	p.grown = m
 	return m, nil

@@ -13,6 +13,7 @@ import (
 	"github.com/cilium/ebpf"
 	"golang.org/x/sys/unix"
 
+	"github.com/fibstore/fibstore/blob"
 	"github.com/fibstore/fibstore/fib"
 	"github.com/fibstore/fibstore/internal/fibtest"
 )
@@ -121,7 +122,7 @@ func TestProgramFollowsRandomVersions(t *testing.T) {
 					edits[i].Action = fibtest.Must(fib.Forward(hops...))
 				}
 			}
-			if round == 30 { // enough nodes to outgrow the map, and enough actions for 2-byte entries
+			if round == 30 { // enough actions to outgrow their room, and for 2-byte entries
 				for n := range 600 {
 					prefix := netip.PrefixFrom(netip.AddrFrom16([16]byte{0x2a, byte(n >> 8), byte(n), 0x55, 15: byte(n)}), 128)
 					edits = append(edits, fib.Edit{Prefix: prefix, Action: fibtest.Must(fib.Forward(gateway(n)))})
@@ -135,6 +136,29 @@ func TestProgramFollowsRandomVersions(t *testing.T) {
 		if len(sizes) < 2 {
 			r.Errorf("the map never grew: %v", sizes)
 		}
+	})
+}
+
+func TestProgramReadsBeyondTheFirstPage(t *testing.T) {
+	isolated(t, func(r *rig) {
+		p, reference := r.probing(3), fibtest.NewReference()
+		for n := range 3 {
+			edits := deepRoutes(n*4000, 4000, fibtest.Must(fib.Forward(gateway(n))))
+			fibtest.Check(r, r.install(edits...))
+			reference.Apply(edits...)
+			for _, edit := range edits {
+				if got := p.gatewayOf(edit.Prefix.Addr(), 1); got != n {
+					r.Fatalf("%v leads to gateway %d, not %d", edit.Prefix, got, n)
+				}
+			}
+		}
+		p.agrees(reference)
+		start := r.memory().firstNode() * cellBytes
+		r.plane.table.image.Load().Read(func(view *blob.View) {
+			if end := start + len(view.Nodes()); end < pageBytes*9/8 {
+				r.Errorf("the nodes end at byte %d, which leaves the second page too little", end)
+			}
+		})
 	})
 }
 

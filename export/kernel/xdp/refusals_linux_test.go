@@ -92,11 +92,11 @@ func deepRoutes(first, count int, action fib.Action) (edits []fib.Edit) {
 
 func TestRefusedVersionLeavesTheLastOneLive(t *testing.T) {
 	isolated(t, func(r *rig) {
-		r.options.MaxBytes = 5 << 19
+		r.options.MaxBytes = pageBytes
 		p, action := r.probing(3), fibtest.Must(fib.Forward(gateway(1)))
-		reference := fibtest.NewReference(deepRoutes(0, 1000, action)...)
+		reference := fibtest.NewReference(deepRoutes(0, 4500, action)...)
 		fibtest.Check(r, r.install(reference.Edits()...))
-		wantError(r, r.install(deepRoutes(0, 3000, fibtest.Must(fib.Forward(gateway(2))))...), "the table does not fit: it needs")
+		wantError(r, r.install(deepRoutes(0, 13500, fibtest.Must(fib.Forward(gateway(2))))...), "the table does not fit: it needs")
 		wantError(r, r.install(fibtest.Changes("del 2a00::/128", "add 192.0.2.0/24 dev eth9")...), "unknown device eth9")
 		if version, actions, err := r.plane.Lookup([]netip.Addr{netip.MustParseAddr("2a00::")}); version != 1 || actions[0] != action || err != nil {
 			r.Errorf("version %d answers %v, %v", version, actions, err)
@@ -104,7 +104,7 @@ func TestRefusedVersionLeavesTheLastOneLive(t *testing.T) {
 		p.agrees(reference)
 
 		// The first of these fits, but not beside the nodes that it replaces.
-		for _, edits := range [][]fib.Edit{deepRoutes(0, 1000, fibtest.Must(fib.Forward(gateway(2)))), deepRoutes(0, 500, fib.Action{}), deepRoutes(1, 1, action)} {
+		for _, edits := range [][]fib.Edit{deepRoutes(0, 4500, fibtest.Must(fib.Forward(gateway(2)))), deepRoutes(0, 2250, fib.Action{}), deepRoutes(1, 1, action)} {
 			fibtest.Check(r, r.install(edits...))
 			reference.Apply(edits...)
 			if p.agrees(reference); r.memory().bytes() > r.options.MaxBytes {

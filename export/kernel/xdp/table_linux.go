@@ -46,6 +46,7 @@ func (t *table) install(dag *pdag.DAG, version uint64) error {
 
 // update builds a new image where a patch finds no room, since that has no gaps and no old nodes.
 func (t *table) update(dag *pdag.DAG, version uint64) error {
+	go t.drain() // once the caller has let go of the lock
 	old := t.image.Load()
 	if old != nil && dag.Pool() == t.dag.Pool() {
 		if err := old.Update(dag, version); !errors.Is(err, errNoRoom) {
@@ -53,7 +54,7 @@ func (t *table) update(dag *pdag.DAG, version uint64) error {
 		}
 	}
 	p := &plane{slot: t.slot, maxBytes: t.maxBytes, bind: t.bind}
-	image, err := blob.ImageOptions{Plane: p, DirectBits: [2]int{direct4Bits, direct6Bits}}.NewImage(dag, version)
+	image, err := blob.ImageOptions{Plane: p, DirectBits: [2]int{direct4Bits, direct6Bits}, DrainLater: true}.NewImage(dag, version)
 	if err != nil {
 		p.release()
 		return err
@@ -64,6 +65,15 @@ func (t *table) update(dag *pdag.DAG, version uint64) error {
 	}
 	t.plane = p
 	return nil
+}
+
+// drain follows an update, whose caller need not wait out the grace period.
+func (t *table) drain() {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if image := t.image.Load(); image != nil {
+		_ = image.Drain() // the next update tries again, and reports
+	}
 }
 
 func (t *table) bind(action fib.Action) (binding, error) {

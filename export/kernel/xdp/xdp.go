@@ -19,6 +19,7 @@ const DefaultMaxBytes = 1 << 30
 
 const (
 	maxDevices  = 1024
+	pageBytes   = 4 << 20
 	maxMaxBytes = 16 << 30
 )
 
@@ -42,7 +43,7 @@ type Options struct {
 	Pins string
 	// Mode is Auto if empty.
 	Mode Mode
-	// MaxBytes bounds the table's map. It is DefaultMaxBytes if 0.
+	// MaxBytes bounds the table's map, which grows in steps of 4 MiB. It is DefaultMaxBytes if 0.
 	MaxBytes int64
 	// Log is slog.Default() if nil.
 	Log *slog.Logger
@@ -57,8 +58,8 @@ func (o Options) Check() error {
 		return errors.New("XDP needs a folder for its pins")
 	case !slices.Contains([]Mode{"", Auto, Native, Generic}, o.Mode):
 		return fmt.Errorf("the XDP mode %.40q must be %s, %s or %s", o.Mode, Auto, Native, Generic)
-	case o.MaxBytes < 0 || o.MaxBytes > maxMaxBytes:
-		return fmt.Errorf("the bound on the XDP map must be from 1 to %d MiB", maxMaxBytes>>20)
+	case o.MaxBytes != 0 && o.MaxBytes < pageBytes || o.MaxBytes > maxMaxBytes:
+		return fmt.Errorf("the bound on the XDP map must be from %d to %d MiB", pageBytes>>20, maxMaxBytes>>20)
 	}
 	return nil
 }

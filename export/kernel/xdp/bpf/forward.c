@@ -66,17 +66,16 @@ static __always_inline bool stack_can_expire(struct xdp_md *ctx, const struct pa
 // route returns FORWARDED, with the neighbour, or else why not.
 static __always_inline enum outcome route(const struct packet *p, __u64 seed, struct neighbour *next)
 {
-	void *cells = element(&image, 0);
-	if (!cells)
+	struct reader version;
+	if (!start_reading(&version))
 		return NO_TABLE;
-	struct action *action = find_action(cells, p->ipv6, &p->to);
-	if (!action)
-		return NO_TABLE;
-	if (action->outcome != FORWARDED)
-		return action->outcome;
+	struct action action = find_action(&version, p->ipv6, &p->to);
+	if (action.outcome != FORWARDED)
+		return action.outcome;
 	if (p->expiring)
 		return EXPIRED;
-	return pick_hop(cells, action, action->hops > 1 ? flow_hash(p, seed) : 0, &p->to, next) ? FORWARDED : NO_TABLE;
+	pick_hop(&version, action, action.hops > 1 ? flow_hash(p, seed) : 0, &p->to, next);
+	return FORWARDED;
 }
 
 // transmit returns FORWARDED once the frame is ready to leave, or else why it is not.

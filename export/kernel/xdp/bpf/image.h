@@ -8,8 +8,9 @@
 #include <bpf/bpf_endian.h>
 #include <bpf/bpf_helpers.h>
 
-// Cell 0 says where the live bank starts. The nodes follow.
-#define FIRST_NODE 8
+// The kernel inlines no lookup in an inner map that can grow, and a call costs more than
+// a trie step. So the map's elements are pages, as large as Linux 5.18 allows.
+#define PAGE_CELLS (1u << 19)
 
 #define DIRECT4_BITS 18
 #define DIRECT6_BITS 12
@@ -25,7 +26,8 @@
 #define COVER6 (DIRECT6 + (1 << DIRECT6_BITS) / 2)
 #define ACTIONS (COVER6 + (1 << COVER_BITS) / 2)
 
-// A hop is a struct share, then two cells of gateway. An action has up to 1 << HOP_BITS.
+// A hop is a cell with its last hash and its ifindex, then two cells of gateway.
+// An action has up to 1 << HOP_BITS.
 #define HOP_CELLS 3
 #define HOP_BITS 9
 
@@ -42,11 +44,6 @@ struct action {
 	__u32 first_hop;
 };
 
-struct share {
-	__u32 last_hash;
-	__u32 ifindex;
-};
-
 struct neighbour {
 	union address address;
 	__u64 ifindex;
@@ -61,8 +58,8 @@ struct {
 		__uint(type, BPF_MAP_TYPE_ARRAY);
 		__uint(map_flags, BPF_F_MMAPABLE | BPF_F_INNER_MAP);
 		__uint(max_entries, 1);
-		__type(key, __u32);
-		__type(value, __u64);
+		__uint(key_size, sizeof(__u32));
+		__uint(value_size, PAGE_CELLS * sizeof(__u64));
 	});
 } image SEC(".maps");
 
@@ -71,17 +68,41 @@ static __always_inline void *element(void *map, __u32 key)
 	return bpf_map_lookup_elem(map, &key);
 }
 
-// entry_at reads from an array that starts at a cell, and has entries of 1 << width bytes.
-static __always_inline __u32 entry_at(void *cells, __u32 start, __u32 index, __u32 width)
+// A reader is held to one version.
+struct reader {
+	void *pages;
+	__u64 *first_page;
+	__u32 bank, nodes;
+};
+
+// Cell 0 says where the live bank and the nodes start.
+static __always_inline bool start_reading(struct reader *r)
 {
-	__u32 offset = index << width;
-	__u64 *cell = element(cells, start + offset / 8);
-	if (!cell)
-		return 0;
-	return (*cell >> (offset % 8 * 8)) & ((1ull << (8 << width)) - 1);
+	if (!(r->pages = element(&image, 0)) || !(r->first_page = element(r->pages, 0)))
+		return false;
+	__u64 starts = *(volatile __u64 *)r->first_page;
+	r->bank = starts;
+	r->nodes = starts >> 32;
+	return true;
 }
 
-static __always_inline __u32 action_number(void *cells, __u32 bank, bool ipv6, const union address *to)
+static __always_inline __u64 cell_at(const struct reader *r, __u32 index)
+{
+	__u64 *page = r->first_page;
+	if (index >= PAGE_CELLS && !(page = element(r->pages, index / PAGE_CELLS)))
+		return 0;
+	barrier_var(index); // the verifier needs to see the mask
+	return page[index % PAGE_CELLS];
+}
+
+// entry_at reads from an array that starts at a cell, and has entries of 1 << width bytes.
+static __always_inline __u32 entry_at(const struct reader *r, __u32 start, __u32 index, __u32 width)
+{
+	__u32 offset = index << width;
+	return (cell_at(r, start + offset / 8) >> (offset % 8 * 8)) & ((1ull << (8 << width)) - 1);
+}
+
+static __always_inline __u32 action_number(const struct reader *r, bool ipv6, const union address *to)
 {
 	__u64 top = bpf_be64_to_cpu(to->halves[0]), low = bpf_be64_to_cpu(to->halves[1]);
 	if (!ipv6) {
@@ -89,55 +110,40 @@ static __always_inline __u32 action_number(void *cells, __u32 bank, bool ipv6, c
 		low = 0;
 	}
 	__u32 bits = ipv6 ? DIRECT6_BITS : DIRECT4_BITS;
-	__u32 entry = entry_at(cells, bank + (ipv6 ? DIRECT6 : DIRECT4), top >> (64 - bits), 2);
+	__u32 entry = entry_at(r, r->bank + (ipv6 ? DIRECT6 : DIRECT4), top >> (64 - bits), 2);
 	__u64 high = top << bits | low >> (64 - bits);
 	low <<= bits;
 #pragma nounroll
 	for (int depth = 0; depth < MAX_DEPTH && entry & POINTER; depth++) {
-		__u32 node = FIRST_NODE + (entry & ~POINTER) / 8;
-		__u64 *runs = element(cells, node);
-		if (!runs)
-			return 0;
-		__u32 run = __builtin_popcountll(*runs << (63 - (high >> (64 - STRIDE)))) - 1;
-		entry = entry_at(cells, node + 1, run, entry & 3);
+		__u32 node = r->nodes + (entry & ~POINTER) / 8;
+		__u32 run = __builtin_popcountll(cell_at(r, node) << (63 - (high >> (64 - STRIDE)))) - 1;
+		entry = entry_at(r, node + 1, run, entry & 3);
 		high = high << STRIDE | low >> (64 - STRIDE);
 		low <<= STRIDE;
 	}
-	return entry ?: entry_at(cells, bank + (ipv6 ? COVER6 : COVER4), top >> (64 - COVER_BITS), 2);
+	return entry ?: entry_at(r, r->bank + (ipv6 ? COVER6 : COVER4), top >> (64 - COVER_BITS), 2);
 }
 
-// find_action reads the live bank once, so that its answer is of one version.
-static __always_inline struct action *find_action(void *cells, bool ipv6, const union address *to)
+static __always_inline struct action find_action(const struct reader *r, bool ipv6, const union address *to)
 {
-	volatile __u64 *live = element(cells, 0);
-	if (!live)
-		return NULL;
-	__u32 bank = *live;
-	return element(cells, bank + ACTIONS + action_number(cells, bank, ipv6, to));
+	__u64 cell = cell_at(r, r->bank + ACTIONS + action_number(r, ipv6, to));
+	return (struct action){.outcome = cell, .hops = cell >> 16, .first_hop = cell >> 32};
 }
 
 // pick_hop finds the hop whose share of the hashes has a flow's. With no gateway, the destination is the neighbour.
-static __always_inline bool pick_hop(void *cells, const struct action *action, __u32 hash, const union address *to, struct neighbour *next)
+static __always_inline void pick_hop(const struct reader *r, struct action action, __u32 hash, const union address *to, struct neighbour *next)
 {
-	__u32 hop = action->first_hop, left = action->hops;
-	struct share *share;
+	__u32 hop = action.first_hop, left = action.hops;
 #pragma nounroll
 	for (int step = 0; step < HOP_BITS && left > 1; step++) {
 		__u32 half = left / 2;
-		if (!(share = element(cells, hop + (half - 1) * HOP_CELLS)))
-			return false;
-		if (hash > share->last_hash)
+		if (hash > (__u32)cell_at(r, hop + (half - 1) * HOP_CELLS))
 			hop += half * HOP_CELLS;
 		left -= half;
 	}
-	share = element(cells, hop);
-	__be64 *high = element(cells, hop + 1), *low = element(cells, hop + 2);
-	if (!share || !high || !low)
-		return false;
-	next->ifindex = share->ifindex;
-	next->address.halves[0] = *high;
-	next->address.halves[1] = *low;
+	next->ifindex = cell_at(r, hop) >> 32;
+	next->address.halves[0] = cell_at(r, hop + 1);
+	next->address.halves[1] = cell_at(r, hop + 2);
 	if (!(next->address.halves[0] | next->address.halves[1]))
 		next->address = *to;
-	return true;
 }
