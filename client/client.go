@@ -2,7 +2,8 @@
 // node when one fails, and retries a write so that it takes effect once.
 //
 // Wherever a version is text, it is a number, a tag, "head", "head~N", an
-// RFC 3339 time, or a time ago such as "10m". Empty text is the head.
+// RFC 3339 time, or a time ago such as "10m". Empty text is the head, except
+// that Rollback, Revert, Pin and Prune refuse it.
 package client
 
 import (

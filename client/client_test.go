@@ -74,6 +74,25 @@ func TestRetryAfterALostReplyTakesEffectOnce(t *testing.T) {
 	labtest.Refused(t, err, client.ErrInvalid, "used before")
 }
 
+func TestRetriedWriteUnderAPinDoesNotPassForOnTheCards(t *testing.T) {
+	t.Parallel()
+	c := labtest.Start(t, 1, nil)
+	c.Churn(1)
+	fibtest.Must(c.Table.Pin(t.Context(), "1", client.Write{}))
+	proxy := httputil.NewSingleHostReverseProxy(&url.URL{Scheme: "http", Host: c.Nodes[0].Config.Address})
+	proxy.Transport = transport.NewClient(nil).Transport
+	var writes atomic.Int64
+	listener := fibtest.Must(lab.Listen())
+	t.Cleanup(transport.Serve(listener, nil, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if r.URL.Path == api.StoreWriteProcedure && writes.Add(1) == 1 {
+			panic(http.ErrAbortHandler)
+		}
+		proxy.ServeHTTP(w, r)
+	}), c.Log).Close)
+	_, err := c.Dial(listener.Addr().String()).Table("").Apply(t.Context(), fibtest.Changes("add 192.0.2.0/24 local"), client.Write{WaitCards: time.Minute})
+	labtest.Refused(t, err, client.ErrCardsBehind, "pinned at version 1")
+}
+
 func TestRefusalNamesTheEditAmongAllPieces(t *testing.T) {
 	t.Parallel()
 	c := labtest.Start(t, 1, nil)

@@ -36,7 +36,8 @@ type Write struct {
 	// Progress, unless nil, is called with the number of edits sent so far.
 	Progress func(edits int)
 	// RequestID is needed only to repeat a write after ErrUnknownOutcome. It is
-	// any unique text, and the cluster remembers the last 131,072.
+	// any unique text, and the cluster remembers the last 131,072; a repeat that
+	// comes later than that is a new write.
 	RequestID string
 }
 
@@ -134,6 +135,9 @@ func (t Table) write(ctx context.Context, w Write, request *api.WriteRequest) (R
 	result := d.result(response)
 	if d.err != nil || w.WaitCards <= 0 {
 		return result, d.err
+	}
+	if result.Pinned != 0 && result.Total() > 0 { // the node's check spares a retry, and can race the pin
+		return result, fmt.Errorf("the write took effect, but %w: table %s is pinned at version %d", ErrCardsBehind, t.name, result.Pinned)
 	}
 	err = t.awaitCards(ctx, response, w.WaitCards, &result)
 	return result, err

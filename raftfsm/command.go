@@ -44,6 +44,9 @@ const (
 	endOfKinds
 )
 
+// Commits reports whether a user's command of this kind may make a version.
+func (k Kind) Commits() bool { return k == Apply || k == Import || k == Rollback || k == Revert }
+
 // An ID names a request, an upload, a cluster or an epoch. The zero ID names none.
 type ID [16]byte
 

@@ -3,6 +3,7 @@ package raftfsm
 import (
 	"errors"
 	"fmt"
+	"regexp"
 	"strings"
 	"testing"
 	"time"
@@ -94,7 +95,7 @@ func TestExpiryLeavesLaterChangesAndTheirGroups(t *testing.T) {
 		t.Errorf("a retry gives %+v, want %+v", retry, first)
 	}
 	r.wantRoutes("head", "group new via 192.0.2.2", "10.0.0.0/8 local", "12.0.0.0/8 group new")
-	if message := r.table().Head.Message; !strings.Contains(message, "not confirmed") || !strings.Contains(message, "3 of its changes stay") {
+	if message := r.table().Head.Message; !regexp.MustCompile(`^version 2 was not confirmed by \S+Z; 3 of its changes stay, because later versions met them$`).MatchString(message) {
 		t.Errorf("the message is %q", message)
 	}
 }

@@ -66,6 +66,7 @@ func Open(path string) (*Machine, error) {
 	if err != nil {
 		return nil, err
 	}
+	discard(path + unfinished) // the file lock has shown that nobody is writing it
 	return load(path, store)
 }
 

@@ -25,7 +25,7 @@ func (m *Machine) restore(stream io.Reader) error {
 	m.withdrawSnapshots() // a flush that must grow the file waits for readers too
 	m.flushing.Lock()
 	defer m.flushing.Unlock()
-	path := m.path + ".new"
+	path := m.path + unfinished
 	defer discard(path)
 	if err := errors.Join(m.Err(), snapshot.Unpack(stream, path)); err != nil {
 		return err
@@ -47,7 +47,10 @@ func (m *Machine) restore(stream io.Reader) error {
 	return err
 }
 
-// discard removes a file that was not put in place. The next attempt replaces one that stays.
+// unfinished ends the name of a database that is to replace the machine's.
+const unfinished = ".new"
+
+// discard removes a file that was not put in place. The next Open removes one that stays.
 func discard(path string) { _ = os.Remove(path) }
 
 // swapFile needs the first two locks.
@@ -63,14 +66,15 @@ func (m *Machine) swapFile(path string) error {
 	return err
 }
 
-// Compact rewrites the database without its free space. Commands go on meanwhile.
+// Compact rewrites the database without its free space. Commands go on meanwhile,
+// until one needs history that is not yet flushed.
 func (m *Machine) Compact() error {
 	if err := m.Flush(); err != nil {
 		return err
 	}
 	m.flushing.Lock()
 	defer m.flushing.Unlock()
-	path := m.path + ".new"
+	path := m.path + unfinished
 	defer discard(path)
 	if err := m.store.Read(func(tx *wal.Tx) error { return wal.Load(path, tx.Dump()) }); err != nil {
 		return err

@@ -82,7 +82,8 @@ func (s *step) confirm() error {
 	return nil
 }
 
-// expire undoes all that it can, since nobody is there to hear a refusal.
+// expire undoes all that it can, since nobody is there to hear a refusal. Its
+// message is hashed into the version, so the wording changes only with a format level.
 func (s *step) expire() error {
 	t := s.after
 	if s.target = t.Unconfirmed; s.target == 0 || s.Target != Number(s.target) {

@@ -9,6 +9,7 @@ import (
 	"os"
 	"path/filepath"
 	"runtime"
+	"strings"
 )
 
 // Rename moves a file that is already synced into place, and syncs its folder.
@@ -52,11 +53,16 @@ func WriteFile(path string, mode fs.FileMode, write func(io.Writer) error) error
 
 const tempMark = ".partial-"
 
+// IsLeftover reports whether a file's name is that of an unfinished one.
+func IsLeftover(name string) bool {
+	return strings.HasPrefix(name, ".") && strings.Contains(name, tempMark)
+}
+
 // Tidy removes what a crash during WriteFile left in a folder that the caller owns.
 func Tidy(dir string) error {
 	entries, err := os.ReadDir(dir)
 	for _, entry := range entries {
-		if leftover, _ := filepath.Match(".*"+tempMark+"*", entry.Name()); leftover {
+		if IsLeftover(entry.Name()) {
 			err = errors.Join(err, os.Remove(filepath.Join(dir, entry.Name())))
 		}
 	}

@@ -24,7 +24,8 @@ const (
 	retryAfter = 5 * time.Second
 )
 
-var errOutOfTouch = errors.New("the node is not in touch with the cluster")
+// ErrOutOfTouch ends a stream from a node that may no longer be current.
+var ErrOutOfTouch = errors.New("the node is not in touch with the cluster")
 
 // A Stream is one card's connection.
 type Stream interface {
@@ -56,7 +57,7 @@ func (h *Hub) Follow(ctx, touch context.Context, first *api.FollowRequest, strea
 		return connect.NewError(connect.CodeInvalidArgument, err)
 	}
 	if touch.Err() != nil {
-		return connect.NewError(connect.CodeUnavailable, errOutOfTouch)
+		return connect.NewError(connect.CodeUnavailable, ErrOutOfTouch)
 	}
 	s := &session{hub: h, stream: stream, hello: first.Hello, identity: h.machine.Identity()}
 	missing, err := h.enter(s, first)
@@ -123,9 +124,9 @@ func (s *session) run(ctx, touch context.Context) error {
 			}
 		case err = <-broken:
 		case <-touch.Done():
-			err = errOutOfTouch
+			err = ErrOutOfTouch
 		case <-ctx.Done():
-			err = errOutOfTouch
+			err = ErrOutOfTouch
 		}
 		if err != nil {
 			return err

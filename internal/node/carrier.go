@@ -1,7 +1,6 @@
 package node
 
 import (
-	"errors"
 	"io"
 	"slices"
 	"sync/atomic"
@@ -11,7 +10,6 @@ import (
 	"github.com/hashicorp/raft"
 
 	"github.com/fibstore/fibstore/internal/wait"
-	"github.com/fibstore/fibstore/raftfsm"
 )
 
 // A carrier is Raft's network transport, less three of its faults.
@@ -69,32 +67,4 @@ func (c *carrier) awaitReturn(target raft.ServerAddress, term uint64) {
 			return
 		}
 	}
-}
-
-// A guardedMachine also clears the log that an installed snapshot has outdated.
-type guardedMachine struct {
-	*raftfsm.Machine
-	node *Node
-}
-
-var errForked = errors.New("the leader's snapshot replaced Raft entries that were never committed; nothing is lost, but the node must be started again")
-
-func (m guardedMachine) Restore(stream io.ReadCloser) error {
-	if err := m.Machine.Restore(stream); err != nil {
-		return err
-	}
-	newest, err := m.node.newestSnapshot()
-	if err == nil {
-		var reached bool
-		// Raft remembers the log's last entry, and would ask for this snapshot for ever.
-		if reached, err = m.node.logs.dropIfForked(newest); reached && err == nil {
-			err = errForked
-		}
-	}
-	if err != nil {
-		m.node.fail(err)
-		return err
-	}
-	m.node.log.Info("caught up by snapshot", "index", newest.Index)
-	return nil
 }

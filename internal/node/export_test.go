@@ -5,6 +5,8 @@ import (
 	"sync/atomic"
 
 	"github.com/hashicorp/raft"
+
+	"github.com/fibstore/fibstore/raftfsm"
 )
 
 func (n *Node) LastIndex() uint64 { return n.raft.LastIndex() }
@@ -41,4 +43,23 @@ func AppendUncommitted(dir string, count int) error {
 		entries[i] = &raft.Log{Index: index + 1 + uint64(i), Term: last.Term, Type: raft.LogBarrier}
 	}
 	return errors.Join(err, f.logs.StoreLogs(entries), f.close())
+}
+
+// AppendUnreadable ends a stopped node's log with a command of a later release.
+func AppendUnreadable(dir string) (remove func() error, err error) {
+	change := func(do func(logs *logStore, last raft.Log) error) error {
+		f, err := openDespiteMark(dir)
+		if err != nil {
+			return err
+		}
+		var last raft.Log
+		_, index, err := f.logs.bounds()
+		return errors.Join(err, f.logs.read(index, &last), do(f.logs, last), f.close())
+	}
+	remove = func() error {
+		return change(func(logs *logStore, last raft.Log) error { return logs.DeleteRange(last.Index, last.Index) })
+	}
+	return remove, change(func(logs *logStore, last raft.Log) error {
+		return logs.StoreLogs([]*raft.Log{{Index: last.Index + 1, Term: last.Term, Data: (&raftfsm.Command{Kind: 200}).Encode()}})
+	})
 }

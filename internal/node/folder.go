@@ -37,13 +37,17 @@ type folder struct {
 	self   self
 }
 
-func openFolder(dir string) (f *folder, err error) {
+func openFolder(dir string) (*folder, error) {
 	if err := os.MkdirAll(dir, 0o700); err != nil {
 		return nil, err
 	}
 	if _, err := os.Stat(filepath.Join(dir, recoveryMark)); err == nil {
 		return nil, fmt.Errorf("a recovery of %s was cut short; run 'fibstore recover' again", dir)
 	}
+	return openDespiteMark(dir)
+}
+
+func openDespiteMark(dir string) (f *folder, err error) {
 	if err := refuseNewer(dir); err != nil {
 		return nil, err
 	}
@@ -55,6 +59,23 @@ func openFolder(dir string) (f *folder, err error) {
 		return nil, errors.Join(adviseOnDamage(err), f.close())
 	}
 	return f, nil
+}
+
+// refuseNewer looks at a data folder without the write that opening it makes.
+// Any other fault is left for the opening to name.
+func refuseNewer(dir string) error {
+	logs, err := openLogStore(filepath.Join(dir, raftFile), true)
+	if err == nil {
+		_, err = logs.readSelf()
+		err = errors.Join(err, logs.Close())
+	}
+	if !errors.Is(err, fib.ErrNewerFormat) {
+		err = raftfsm.CheckFormat(filepath.Join(dir, stateFile))
+	}
+	if errors.Is(err, fib.ErrNewerFormat) {
+		return fmt.Errorf("%w; %s is unchanged, and needs a later release", err, dir)
+	}
+	return nil
 }
 
 func adviseOnDamage(err error) error {
@@ -117,15 +138,22 @@ func (f *folder) reconcile() error {
 		return err
 	}
 	first, last, err := f.logs.check()
-	switch applied := f.Machine.Applied(); {
-	case err != nil:
-		return err
-	case first > newest.Index+1:
-		return fmt.Errorf("%s is %w: its log starts at entry %d, and no snapshot leads there", f.dir, fib.ErrDamaged, first)
-	case applied > max(last, newest.Index):
-		return fmt.Errorf("%s is %w: %s has applied entry %d, and %s ends at %d", f.dir, fib.ErrDamaged, stateFile, applied, raftFile, max(last, newest.Index))
-	case applied < newest.Index:
-		return f.restoreIfBehind(newest)
+	if err == nil {
+		err = checkNoGap(f.dir, first, last, newest.Index, f.Machine.Applied())
+	}
+	if err == nil && f.Machine.Applied() < newest.Index {
+		err = f.restoreIfBehind(newest)
+	}
+	return err
+}
+
+// checkNoGap takes the log's bounds, and the entries that the snapshot and the database have reached.
+func checkNoGap(dir string, first, last, saved, applied uint64) error {
+	switch end := max(last, saved); {
+	case first > saved+1:
+		return fmt.Errorf("%s is %w: its log starts at entry %d, and no snapshot leads there", dir, fib.ErrDamaged, first)
+	case applied > end:
+		return fmt.Errorf("%s is %w: %s has applied entry %d, and %s ends at %d", dir, fib.ErrDamaged, stateFile, applied, raftFile, end)
 	}
 	return nil
 }

@@ -21,33 +21,35 @@ func VerifyFolder(ctx context.Context, dir string) ([]raftfsm.State, error) {
 	if err != nil {
 		return nil, err
 	}
-	logged, logErr := verifyLog(filepath.Join(dir, raftFile))
+	first, last, logErr := verifyLog(filepath.Join(dir, raftFile))
 	saved, snapshotErr := newestSavedIn(filepath.Join(dir, snapshotsDir))
 	if err := errors.Join(logErr, snapshotErr, saved.verify()); err != nil {
 		return nil, err
 	}
+	var applied uint64
 	for _, table := range tables {
-		if end := max(logged, saved.Index); table.Publication > end {
-			return nil, fmt.Errorf("%s is %w: %s has applied entry %d, and %s ends at %d", dir, fib.ErrDamaged, stateFile, table.Publication, raftFile, end)
-		}
+		applied = max(applied, table.Publication)
+	}
+	if err := checkNoGap(dir, first, last, saved.Index, applied); err != nil {
+		return nil, err
 	}
 	return tables, nil
 }
 
-func verifyLog(path string) (last uint64, err error) {
+func verifyLog(path string) (first, last uint64, err error) {
 	logs, err := openLogStore(path, true)
 	if errors.Is(err, fs.ErrNotExist) { // restored, and not yet started
-		return 0, nil
+		return 0, 0, nil
 	} else if err != nil {
-		return 0, err
+		return 0, 0, err
 	}
 	defer logs.Close()
 	me, selfErr := logs.readSelf()
 	if me.diverged != "" {
 		selfErr = fmt.Errorf("this replica is %w: %s", fib.ErrDamaged, me.diverged)
 	}
-	_, last, err = logs.check()
-	return last, errors.Join(selfErr, err)
+	first, last, err = logs.check()
+	return first, last, errors.Join(selfErr, err)
 }
 
 // StoredVersion reads one version from a stopped node's database.

@@ -45,6 +45,7 @@ func (n *Node) watchLeader() {
 	for last := (Member{}); ; {
 		if leader := n.Leader(); leader != last {
 			n.reign.begin(n.ctx)
+			n.transferSince.Store(nil)
 			if last = leader; leader.ID != "" {
 				n.leaderChanges.Add(1)
 				n.log.Info("leader elected", "leader", leader.ID, "term", n.raft.CurrentTerm())

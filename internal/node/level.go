@@ -1,12 +1,9 @@
 package node
 
 import (
-	"errors"
 	"fmt"
-	"path/filepath"
 	"time"
 
-	"github.com/fibstore/fibstore/fib"
 	"github.com/fibstore/fibstore/internal/wait"
 	"github.com/fibstore/fibstore/raftfsm"
 )
@@ -53,21 +50,4 @@ func (n *Node) nextLevel(members []Member) (uint64, error) {
 		}
 	}
 	return level, nil
-}
-
-// refuseNewer looks at a data folder without the write that opening it makes.
-// Any other fault is left for the opening to name.
-func refuseNewer(dir string) error {
-	logs, err := openLogStore(filepath.Join(dir, raftFile), true)
-	if err == nil {
-		_, err = logs.readSelf()
-		err = errors.Join(err, logs.Close())
-	}
-	if !errors.Is(err, fib.ErrNewerFormat) {
-		err = raftfsm.CheckFormat(filepath.Join(dir, stateFile))
-	}
-	if errors.Is(err, fib.ErrNewerFormat) {
-		return fmt.Errorf("%w; %s is unchanged, and needs a later release", err, dir)
-	}
-	return nil
 }

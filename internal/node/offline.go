@@ -8,7 +8,6 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
-	"strings"
 
 	"github.com/hashicorp/raft"
 
@@ -25,7 +24,7 @@ func Restore(ctx context.Context, backup io.Reader, dir string) (tables []raftfs
 	absent := errors.Is(err, fs.ErrNotExist)
 	for _, entry := range entries {
 		// What a restore that was killed has left goes when the node starts.
-		if entry.Name() != "lost+found" && !strings.HasPrefix(entry.Name(), "."+stateFile+".partial-") {
+		if entry.Name() != "lost+found" && !durable.IsLeftover(entry.Name()) {
 			return nil, fmt.Errorf("%s is not empty, and a restore never overwrites data; name a new folder", dir)
 		}
 	}
@@ -54,7 +53,7 @@ func Recover(ctx context.Context, dir string) ([]raftfsm.State, error) {
 	if err := checkIsFolder(dir); err != nil {
 		return nil, err
 	}
-	if _, err := os.Stat(mark); err != nil {
+	if text, err := os.ReadFile(mark); err != nil || string(text) == replaying {
 		if err := replayAndMark(dir, mark); err != nil {
 			return nil, err
 		}
@@ -95,14 +94,28 @@ func checkIsFolder(dir string) error {
 	return nil
 }
 
+// replaying is the mark's text until the log is applied. It can be no node's id.
+const replaying = "replaying the log"
+
+func writeMark(mark, text string) error {
+	return durable.WriteFile(mark, 0o600, func(w io.Writer) error {
+		_, err := io.WriteString(w, text)
+		return err
+	})
+}
+
+// replayAndMark marks the folder first: with uncommitted entries applied, it must never rejoin its cluster.
 func replayAndMark(dir, mark string) (err error) {
-	f, err := openFolder(dir)
+	f, err := openDespiteMark(dir)
 	if err != nil {
 		return err
 	}
 	defer func() { err = errors.Join(err, f.close()) }()
 	if diverged := f.me().diverged; diverged != "" {
 		return fmt.Errorf("%s is %w: %s", dir, fib.ErrDamaged, diverged)
+	}
+	if err := writeMark(mark, replaying); err != nil {
+		return err
 	}
 	first, last, err := f.logs.bounds()
 	for index := max(first, f.Machine.Applied()+1); index <= last && err == nil; index++ {
@@ -112,15 +125,12 @@ func replayAndMark(dir, mark string) (err error) {
 		}
 	}
 	if err == nil && !f.Named() {
-		err = fmt.Errorf("%s holds no cluster's data", dir)
+		return errors.Join(fmt.Errorf("%s holds no cluster's data", dir), os.Remove(mark))
 	}
 	if err = errors.Join(err, f.Machine.Flush()); err != nil {
 		return err
 	}
-	return durable.WriteFile(mark, 0o600, func(w io.Writer) error {
-		_, err := io.WriteString(w, f.ID())
-		return err
-	})
+	return writeMark(mark, f.ID())
 }
 
 // foundOnSnapshot starts Raft's history with a snapshot instead of a first

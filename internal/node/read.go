@@ -8,14 +8,9 @@ import (
 
 	"github.com/fibstore/fibstore/internal/fault"
 	"github.com/fibstore/fibstore/internal/peerapi"
-	"github.com/fibstore/fibstore/internal/wait"
 )
 
-const (
-	catchUpTimeout = 5 * time.Second
-	// touchLimit outlasts most elections, and still moves a card within 3 s.
-	touchLimit = 1800 * time.Millisecond
-)
+const catchUpTimeout = 5 * time.Second
 
 var errBehind = unavailable(errors.New("the node is behind the leader, and catching up"))
 
@@ -95,35 +90,5 @@ func (n *Node) serveReads() {
 		}
 		read.index = n.Machine.Applied()
 		close(read.done)
-	}
-}
-
-// Touch returns a context that lasts while the node is caught up and hears from
-// a leader. It has ended already if that is not so now.
-func (n *Node) Touch() context.Context { return n.touch.context() }
-
-func (n *Node) keepInTouch() {
-	const checkEvery = 50 * time.Millisecond
-	for ; n.ctx.Err() == nil; wait.For(n.reign.context(), checkEvery) {
-		if n.Leader().ID == "" || n.Sync(n.ctx) != nil {
-			continue
-		}
-		if err := n.changeSelf(func(s *self) { s.identity = n.Machine.Identity() }); err != nil {
-			n.fail(err)
-		}
-		n.touch.begin(n.ctx)
-		n.log.Info("ready", "id", n.ID(), "address", n.config.Address, "cluster", n.identity().Cluster)
-		for heard := time.Now(); time.Since(heard) < touchLimit; {
-			if !wait.For(n.ctx, checkEvery) {
-				return
-			}
-			if n.IsLeader() {
-				heard = time.Now()
-			} else if last := n.raft.LastContact(); n.Leader().ID != "" && last.After(heard) {
-				heard = last
-			}
-		}
-		n.touch.end()
-		n.log.Warn("out of touch with the cluster: only stale reads are served, and cards are sent away")
 	}
 }

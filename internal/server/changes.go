@@ -2,12 +2,12 @@ package server
 
 import (
 	"context"
-	"errors"
 	"time"
 
 	"connectrpc.com/connect"
 
 	"github.com/fibstore/fibstore/api"
+	"github.com/fibstore/fibstore/internal/fanout"
 	"github.com/fibstore/fibstore/pdag"
 	"github.com/fibstore/fibstore/raftfsm"
 )
@@ -26,8 +26,6 @@ func (s store) Diff(ctx context.Context, request *api.DiffRequest, stream *conne
 		})
 	})
 }
-
-var errOutOfTouch = errors.New("the node is not in touch with the cluster")
 
 func (s store) Watch(ctx context.Context, request *api.WatchRequest, stream *connect.ServerStream[api.ShowResponse]) error {
 	// Each round writes the database, so versions should share one.
@@ -49,7 +47,7 @@ func (s store) Watch(ctx context.Context, request *api.WatchRequest, stream *con
 		select {
 		case <-changed:
 		case <-touch.Done():
-			return errOutOfTouch
+			return fanout.ErrOutOfTouch
 		case <-ctx.Done():
 			return ctx.Err()
 		}

@@ -58,12 +58,12 @@ func commandOf(ctx context.Context, request *api.WriteRequest) (c *raftfsm.Comma
 
 func checkKind(ctx context.Context, c *raftfsm.Command, target string) error {
 	switch c.Kind {
-	case raftfsm.Rollback, raftfsm.Revert, raftfsm.Prune:
+	case raftfsm.Rollback, raftfsm.Revert, raftfsm.Pin, raftfsm.Prune:
 		if target == "" {
 			return refuse(raftfsm.Invalid, "the request names no version")
 		}
 	}
-	if commits := c.Kind <= raftfsm.Revert; c.ConfirmWithin != 0 && !commits {
+	if c.ConfirmWithin != 0 && !c.Kind.Commits() {
 		return refuse(raftfsm.Invalid, "only a write that makes a version can await a confirm")
 	}
 	switch c.Kind {

@@ -8,6 +8,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/fibstore/fibstore/api"
 	"github.com/fibstore/fibstore/client"
 	"github.com/fibstore/fibstore/internal/fibtest"
 	"github.com/fibstore/fibstore/internal/labtest"
@@ -89,4 +90,17 @@ func count[T comparable](t *testing.T, values func(func(T, error) bool)) int {
 		}
 	}
 	return all
+}
+
+func TestVerifyExcusesOnlyACardsPrunedVersion(t *testing.T) {
+	t.Parallel()
+	c := labtest.Start(t, 1, nil)
+	c.Churn(3)
+	fibtest.Must(c.Table.Prune(t.Context(), "2", client.Write{}))
+	for version, problems := range map[uint64]int{1: 0, 2: 1, 4: 1} {
+		card := &api.CardStatus{Name: "c", Connected: true, Version: version, Publication: new(uint64(1)), ForwardingDigest: "wrong"}
+		if found := c.Nodes[0].Server.VerifyCard(card); len(found.Problems) != problems || len(found.Notes) != 1-problems {
+			t.Errorf("version %d: %v", version, found)
+		}
+	}
 }

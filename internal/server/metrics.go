@@ -2,12 +2,13 @@ package server
 
 import (
 	"github.com/fibstore/fibstore/api"
+	"github.com/fibstore/fibstore/internal/fanout"
 	"github.com/fibstore/fibstore/internal/observe"
 )
 
 func (s *Server) ready() error {
 	if s.node.Touch().Err() != nil {
-		return errOutOfTouch
+		return fanout.ErrOutOfTouch
 	}
 	return nil
 }
@@ -50,7 +51,7 @@ func (s *Server) sampleTables(add observe.Sample) {
 		of := func(name, help string, value uint64) { add(name, help, float64(value), "table", state.Name) }
 		of("table_version", "The head.", state.Head.Number)
 		of("table_routes", "Routes at the head.", uint64(state.Head.Routes))
-		of("table_oldest_version", "The first version that is not pruned.", state.Oldest)
+		of("table_oldest_version", "The first version that is not pruned.", state.First())
 		of("table_pinned_version", "The version at which the cards are held, or 0.", state.Pinned)
 		of("table_unconfirmed_version", "The version that awaits a confirm, or 0.", state.Unconfirmed)
 		of("table_card_lag", "The greatest lag, in versions, among this node's cards.", lag)

@@ -3,9 +3,7 @@
 package server
 
 import (
-	"cmp"
 	"context"
-	"fmt"
 	"net"
 	"net/http"
 	"sync"
@@ -54,40 +52,6 @@ func Start(config node.Config, listener net.Listener, credentials *pki.Credentia
 	s.running.Go(func() { s.hub.Run(ctx) })
 	s.http = transport.Serve(listener, credentials.Server(), s.handler(credentials), config.Log)
 	return s, nil
-}
-
-func requireOwnRole(credentials *pki.Credentials, role pki.Role) error {
-	if credentials == nil {
-		return nil
-	}
-	if own := credentials.Identity(); own.Role != role {
-		return fmt.Errorf("the certificate of %q has the role %s, and this process needs one with the role %s", own.Name, own.Role, role)
-	}
-	return nil
-}
-
-// readersAndCards may make the reads from which a netlink card gets a version's routes.
-var readersAndCards = append([]pki.Role{pki.Card}, pki.Readers...)
-
-// roles says who may make each call. One that is not listed is for admins.
-var roles = map[string][]pki.Role{
-	api.StoreRoutesProcedure: readersAndCards, api.StoreShowProcedure: readersAndCards, api.StoreDiffProcedure: readersAndCards,
-	api.StoreLookupProcedure: pki.Readers, api.StoreExportProcedure: pki.Readers,
-	api.StoreLogProcedure: pki.Readers, api.StoreEventsProcedure: pki.Readers, api.StoreWatchProcedure: pki.Readers,
-	api.ClusterStatusProcedure: pki.Readers, api.ClusterCardsProcedure: pki.Readers,
-	api.ClusterAwaitCardsProcedure: pki.Readers, api.ClusterVerifyProcedure: pki.Readers,
-	api.StoreWriteProcedure: pki.Writers, api.StorePreviewProcedure: pki.Writers,
-	api.StoreStageProcedure: pki.Writers, api.StoreDiscardProcedure: pki.Writers,
-	api.FeedFollowProcedure: {pki.Card, pki.Admin},
-}
-
-func byRole(next http.Handler) http.Handler {
-	guarded := map[string]http.Handler{}
-	for path, allowed := range roles {
-		guarded[path] = pki.Guard(allowed, next)
-	}
-	rest := pki.Guard(pki.Admins, next)
-	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { cmp.Or(guarded[r.URL.Path], rest).ServeHTTP(w, r) })
 }
 
 func (s *Server) handler(credentials *pki.Credentials) http.Handler {

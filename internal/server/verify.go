@@ -48,6 +48,9 @@ func (c cluster) Verify(ctx context.Context, _ *api.VerifyRequest) (*api.VerifyR
 		} else if len(problems) == 0 {
 			response.Replicas++
 		}
+		if failures[i] == nil && slices.Contains(cards.SilentNodes, member.ID) {
+			response.Notes = append(response.Notes, fmt.Sprintf("node %s did not list its cards in time, so they are not checked", member.ID))
+		}
 		for _, problem := range problems {
 			response.Problems = append(response.Problems, fmt.Sprintf("node %s: %s", member.ID, problem))
 		}
@@ -63,9 +66,11 @@ func (c cluster) verifyCard(card *api.CardStatus, response *api.VerifyResponse) 
 		response.Notes = append(response.Notes, fmt.Sprintf("card %s holds a table of another cluster or epoch", card.Name))
 		return
 	}
-	switch version, err := c.stored(card.Table, card.Version); {
-	case err != nil:
+	switch version, pruned, err := c.stored(card.Table, card.Version); {
+	case pruned:
 		response.Notes = append(response.Notes, fmt.Sprintf("card %s: %v", card.Name, err))
+	case err != nil:
+		response.Problems = append(response.Problems, fmt.Sprintf("card %s: %v", card.Name, err))
 	case version.ForwardingDigest.String() != card.ForwardingDigest:
 		response.Problems = append(response.Problems, fmt.Sprintf("card %s: it holds version %d of table %s with forwarding digest %.12s, not %s",
 			card.Name, card.Version, card.Table, card.ForwardingDigest, version.ForwardingDigest.Short()))
@@ -74,14 +79,16 @@ func (c cluster) verifyCard(card *api.CardStatus, response *api.VerifyResponse) 
 	}
 }
 
-func (s *Server) stored(name string, number uint64) (version fib.Version, err error) {
+func (s *Server) stored(name string, number uint64) (version fib.Version, pruned bool, err error) {
 	err = s.withLocal(name, func(table *raftfsm.Table) error {
 		if _, err = table.Resolve(raftfsm.Number(number), time.Now()); err == nil {
 			version, err = table.Version(number)
 		}
+		_, refused := errors.AsType[*raftfsm.Refusal](err)
+		pruned = refused && number <= table.Head.Number
 		return err
 	})
-	return version, err
+	return version, pruned, err
 }
 
 func (r replica) Verify(ctx context.Context, request *peerapi.VerifyRequest) (*peerapi.VerifyResponse, error) {

@@ -35,7 +35,7 @@ func (s store) Write(ctx context.Context, request *api.WriteRequest) (*api.Write
 }
 
 func (s store) refuseIfPinned(ctx context.Context, command *raftfsm.Command) error {
-	if command.Kind > raftfsm.Revert { // it makes no version
+	if !command.Kind.Commits() {
 		return nil
 	}
 	if err := s.node.Sync(ctx); err != nil {
