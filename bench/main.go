@@ -79,6 +79,8 @@ func run(name, path string, only *regexp.Regexp) (failures []string, err error) 
 		return nil, err
 	}
 	r.Note("%s on %s (%d routes), %d cores, %s", name, r.Table.Name, len(r.Table.Routes), runtime.NumCPU(), runtime.Version())
-	err = suites[name](r)
+	if err = suites[name](r); err == nil {
+		err = r.CheckOnly()
+	}
 	return r.Failures(), errors.Join(err, os.RemoveAll(r.Dir))
 }

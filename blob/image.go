@@ -77,7 +77,7 @@ func (o ImageOptions) NewImage(d *pdag.DAG, version uint64) (*Image, error) {
 }
 
 // Read calls read with the live version, which stays whole until read returns.
-// Read never waits and is safe for concurrent use, but Update waits for it.
+// Read never waits and is safe for concurrent use, but Drain, and so Update, waits for it.
 func (im *Image) Read(read func(*View)) {
 	view := im.enter()
 	defer view.readers.Add(-1)
@@ -95,7 +95,7 @@ func (im *Image) enter() *View {
 }
 
 // Update makes d the live version. It must be of the same pool as the last one.
-// Only one goroutine may call Update, Drain and Close. After an error the last
+// Calls of Update, Drain and Close must not overlap. After an error the last
 // version is still live, and Update may be called again. A plane's errors are wrapped.
 func (im *Image) Update(d *pdag.DAG, version uint64) error {
 	c := im.compiler

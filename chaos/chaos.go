@@ -18,6 +18,7 @@ import (
 	"time"
 
 	"github.com/fibstore/fibstore/chaos/internal/model"
+	"github.com/fibstore/fibstore/internal/fault"
 	"github.com/fibstore/fibstore/internal/fleet"
 )
 
@@ -90,6 +91,9 @@ func Run(ctx context.Context, config Config) (Report, error) {
 		if !slices.Contains(FaultNames(), name) {
 			return r.report, fmt.Errorf("there is no fault %q; there are %v", name, FaultNames())
 		}
+	}
+	if r.Bug != "" && !slices.Contains(fault.Bugs, r.Bug) {
+		return r.report, fmt.Errorf("there is no bug %q; there are %v", r.Bug, fault.Bugs)
 	}
 	err := r.drive()
 	if len(r.eras) > 0 {

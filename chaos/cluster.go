@@ -35,6 +35,23 @@ type host struct {
 	logged int
 	// doomed is set while its disk is damaged, so that it may stop and say so.
 	doomed bool
+	// ended is set from when the harness ends it until it starts again.
+	ended bool
+}
+
+func (h *host) Kill() {
+	h.ended = true
+	h.Process.Kill()
+}
+
+func (h *host) Stop() error {
+	h.ended = true
+	return h.Process.Stop()
+}
+
+func (h *host) Start() error {
+	h.ended = false
+	return h.Process.Start()
 }
 
 type cluster struct {

@@ -61,7 +61,7 @@ func (c *cluster) revive() error {
 		}
 		words := h.lastWords()
 		said := func(text string) bool { return strings.Contains(words, text) }
-		switch killed := h.ExitCode() < 0 || h.ExitCode() == 0; {
+		switch killed := h.ended && h.ExitCode() <= 0; {
 		case h.doomed && said("is damaged") && h.table == "" && !said("goroutine "):
 			c.say("  %s says that it is damaged, and gets a new disk", h.Name)
 			if err := c.wipe(h); err != nil {

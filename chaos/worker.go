@@ -206,7 +206,7 @@ func (w *worker) inPieces(content model.Content) (edits []fib.Edit) {
 		return content.Edits()
 	}
 	for _, edit := range content.Edits() {
-		edits = append(edits, slices.Repeat([]fib.Edit{edit}, api.MaxEdits/len(content.Edits())+1)...)
+		edits = append(edits, slices.Repeat([]fib.Edit{edit}, api.MaxEdits*5/4/len(content.Edits()))...)
 	}
 	return edits
 }

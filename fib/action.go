@@ -31,8 +31,8 @@ type NextHop struct {
 	Onlink  bool   // the gateway is on the link even if no prefix there covers it
 }
 
-// An Action is what a route does with a packet. Actions with equal meaning are
-// ==, and the zero Action means no route.
+// An Action is what a route does with a packet. Actions with the same hops and
+// weights are ==, and the zero Action means no route.
 type Action struct {
 	// The canonical binary form: comparable, and the same on every machine.
 	encoded string

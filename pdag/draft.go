@@ -125,6 +125,9 @@ func (d *Draft) editGroup(edit fib.Edit, index int) error {
 	}
 	d.groups = setGroup(d.groups, fib.Group{Name: edit.Group, Action: edit.Action})
 	if edit.Op == fib.Delete {
+		if _, existed := d.base.dag.Group(edit.Group); existed { // then the routes to it were sound
+			delete(d.suspects, edit.Group)
+		}
 		d.suspect(edit.Group, index)
 	}
 	if len(d.groups) > 2*fib.MaxGroups { // a diff may add before it removes

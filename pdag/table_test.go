@@ -123,6 +123,7 @@ func TestRefusedEditsAreBlamedAndLeaveNothing(t *testing.T) {
 		{fibtest.Changes("add ::/0 local", "add ::/0 local", "add 10.0.0.0/8 local"), 1, "route ::/0 exists"},
 		{append(filler, fibtest.Changes("add 10.0.0.0/8 local")...), len(filler), "exists"},
 		{fibtest.Changes("del 12.0.0.0/8", "add 11.0.0.0/8 group edge"), 1, "group edge is not defined"},
+		{fibtest.Changes("add 11.0.0.0/8 group core", "group del core"), 1, "cannot be deleted"},
 		{fibtest.Changes("group del core"), 0, "cannot be deleted: route 10.0.0.0/8 uses it"},
 		{[]fib.Edit{{Prefix: netip.MustParsePrefix("10.0.0.1/8"), Action: fib.Local()}}, 0, "the network is 10.0.0.0/8"},
 		{[]fib.Edit{{Prefix: netip.MustParsePrefix("10.0.0.0/8")}}, 0, "the action is missing"},

@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"net/netip"
 	"os"
-	"runtime"
 	"time"
 
 	"github.com/fibstore/fibstore/bench/suite"
@@ -43,7 +42,7 @@ type store struct {
 }
 
 func withStore(r *suite.Run, run func(*store) error) (err error) {
-	s, l := &store{Run: r, idleHeap: liveHeap()}, &lab.Lab{}
+	s, l := &store{Run: r, idleHeap: suite.LiveHeap()}, &lab.Lab{}
 	if l.Dir, err = os.MkdirTemp(r.Dir, "node-"); err != nil {
 		return err
 	}
@@ -58,14 +57,6 @@ func withStore(r *suite.Run, run func(*store) error) (err error) {
 	return run(s)
 }
 
-func liveHeap() uint64 {
-	var stats runtime.MemStats
-	runtime.GC()
-	runtime.GC() // pools let go in the second
-	runtime.ReadMemStats(&stats)
-	return stats.HeapAlloc
-}
-
 func (s *store) do(work func(context.Context) error) time.Duration {
 	start := time.Now()
 	if s.err == nil {
@@ -77,7 +68,7 @@ func (s *store) do(work func(context.Context) error) time.Duration {
 // heap is the node's live heap in MiB, with its database up to date.
 func (s *store) heap() float64 {
 	s.do(func(context.Context) error { return s.node.Server.Node().Machine.Flush() })
-	return suite.MiB(liveHeap() - s.idleHeap)
+	return suite.MiB(suite.LiveHeap() - s.idleHeap)
 }
 
 func (s *store) apply(table string, edits []fib.Edit) (result client.Result) {

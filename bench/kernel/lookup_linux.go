@@ -12,6 +12,7 @@ import (
 
 	"github.com/fibstore/fibstore/bench/suite"
 	"github.com/fibstore/fibstore/fib"
+	"github.com/fibstore/fibstore/internal/synth"
 )
 
 const (
@@ -49,11 +50,7 @@ func (b *router) pick(d draw, random *rand.Rand) (netip.Addr, error) {
 		if routes := b.routes[d.family]; d.routed {
 			within = routes[random.IntN(len(routes))].Prefix
 		}
-		bytes := within.Addr().AsSlice()
-		for i := within.Bits() / 8; i < len(bytes); i++ {
-			bytes[i] |= byte(random.Uint32()) >> max(0, within.Bits()-8*i)
-		}
-		if addr, _ := netip.AddrFromSlice(bytes); addr.IsGlobalUnicast() && bytes[0] != 0 {
+		if addr := synth.Within(random, within); addr.IsGlobalUnicast() && addr.AsSlice()[0] != 0 {
 			return addr, nil
 		}
 	}

@@ -121,7 +121,7 @@ func (s *subject) compareBuilds(name, smallName string, large, small []fib.Edit)
 
 // measureBuild folds routes into a new pool and encodes a wide blob. The size is of both.
 func measureBuild(edits []fib.Edit) (took time.Duration, size int64, err error) {
-	before, start := liveHeap(), time.Now()
+	before, start := int64(suite.LiveHeap()), time.Now()
 	table, err := build(edits)
 	if err != nil {
 		return 0, 0, err
@@ -129,15 +129,8 @@ func measureBuild(edits []fib.Edit) (took time.Duration, size int64, err error) 
 	defer table.Release()
 	data, err := blob.Encode(table.DAG(), blob.Wide)
 	took = time.Since(start)
-	size = liveHeap() - before
+	size = int64(suite.LiveHeap()) - before
 	runtime.KeepAlive(data)
 	runtime.KeepAlive(edits)
 	return took, size, err
-}
-
-func liveHeap() int64 {
-	var memory runtime.MemStats
-	runtime.GC()
-	runtime.ReadMemStats(&memory)
-	return int64(memory.HeapAlloc)
 }

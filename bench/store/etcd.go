@@ -47,7 +47,7 @@ func startEtcd(r *suite.Run) (e *etcd, err error) {
 	var members []string
 	for i := range nodes {
 		p, err := e.fleet.NewProcess(fmt.Sprint("e", i+1))
-		peer, peerErr := e.fleet.FreeAddress()
+		peer, peerErr := lab.FreeAddress()
 		if err := errors.Join(err, peerErr); err != nil {
 			return e, err
 		}

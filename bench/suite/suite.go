@@ -7,6 +7,7 @@ import (
 	"io"
 	"math"
 	"regexp"
+	"runtime"
 	"slices"
 	"strings"
 	"time"
@@ -22,6 +23,7 @@ type Run struct {
 	// Only, unless nil, picks the parts to run.
 	Only *regexp.Regexp
 
+	matched  bool
 	failures []string
 	headed   bool
 }
@@ -97,7 +99,28 @@ func (r *Run) NoPeer(name string, cause error) {
 }
 
 // Wants reports whether a part of the suite is to run.
-func (r *Run) Wants(part string) bool { return r.Only == nil || r.Only.MatchString(part) }
+func (r *Run) Wants(part string) bool {
+	wanted := r.Only == nil || r.Only.MatchString(part)
+	r.matched = r.matched || wanted
+	return wanted
+}
+
+// CheckOnly fails if Only has picked no part, since then no target could be missed.
+func (r *Run) CheckOnly() error {
+	if r.Only != nil && !r.matched {
+		return fmt.Errorf("no part of the suite matches %q", r.Only)
+	}
+	return nil
+}
+
+// LiveHeap returns the bytes that are in use.
+func LiveHeap() uint64 {
+	var stats runtime.MemStats
+	runtime.GC()
+	runtime.GC() // pools let go in the second
+	runtime.ReadMemStats(&stats)
+	return stats.HeapAlloc
+}
 
 // Failures names the targets missed and the peers that could not run.
 func (r *Run) Failures() []string { return r.failures }

@@ -26,6 +26,9 @@ func (a *app) apply() *cobra.Command {
 		if command.Flags().Changed("batch") && *batch < 1 {
 			return client.Result{}, misuse("--batch must be 1 or more")
 		}
+		if *batch > 0 && w.ConfirmWithin != 0 {
+			return client.Result{}, misuse("--confirm-within guards one version, and --batch makes many")
+		}
 		file, err := in.changes(args[0])
 		if err != nil {
 			return client.Result{}, err
@@ -53,9 +56,6 @@ func (w *writer) divide(file *routefile.File, batch int) (steps []routefile.Step
 
 // applyBatches returns the last result, with the counts of all.
 func (w *writer) applyBatches(ctx context.Context, table client.Table, file *routefile.File, steps []routefile.Step) (total client.Result, err error) {
-	if w.ConfirmWithin != 0 {
-		return total, misuse("--confirm-within guards one version, and --batch makes many")
-	}
 	if err := w.rehearse(ctx, table, file); err != nil {
 		return total, err
 	}

@@ -7,6 +7,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/fibstore/fibstore/client"
+	"github.com/fibstore/fibstore/internal/routefile"
 )
 
 func (a *app) blame() *cobra.Command {
@@ -21,7 +22,7 @@ func (a *app) blame() *cobra.Command {
 			return err
 		}
 		return list(a, table.Blame(ctx, within, a.read(*at)), func(origin client.Origin) {
-			a.say("%s  # %s", recordLine(origin.Record), originText(origin))
+			a.say("%s  # %s", routefile.Line(origin.Record), originText(origin))
 		})
 	})
 }

@@ -6,6 +6,7 @@ import (
 	"io"
 	"maps"
 	"net"
+	"os"
 	"slices"
 	"strings"
 
@@ -82,4 +83,13 @@ func (d *daemon) runCard(ctx context.Context, config card.Config, plane string, 
 		err = errors.Join(err, closer.Close())
 	}
 	return err
+}
+
+// warnUnlessForwarding is for the data planes that obey the host's settings.
+func (d *daemon) warnUnlessForwarding() {
+	for _, setting := range []string{"net.ipv4.ip_forward", "net.ipv6.conf.all.forwarding"} {
+		if value, err := os.ReadFile("/proc/sys/" + strings.ReplaceAll(setting, ".", "/")); err == nil && string(value) == "0\n" {
+			d.log.Warn("forwarding is off; turn it on with 'sysctl " + setting + "=1'")
+		}
+	}
 }

@@ -19,7 +19,7 @@ func (a *app) diff() *cobra.Command {
 	return a.onTable(command, func(ctx context.Context, table client.Table, args []string) error {
 		from, to := args[0], a.read(append(args, "head")[1])
 		if !*forwarding {
-			return list(a, table.Diff(ctx, from, to), a.sayChange)
+			return a.markIfCutShort(list(a, table.Diff(ctx, from, to), a.sayChange))
 		}
 		return list(a, table.DiffForwarding(ctx, from, to), func(r fib.RangeChange) { a.say("%v-%v %v => %v", r.First, r.Last, r.Old, r.New) })
 	})

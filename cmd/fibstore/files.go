@@ -1,17 +1,27 @@
 package main
 
 import (
+	"bufio"
 	"cmp"
+	"context"
 	"errors"
+	"fmt"
 	"io"
 	"io/fs"
+	"iter"
+	"net/netip"
 	"os"
 	"path/filepath"
+	"slices"
+	"strings"
 	"time"
 
 	"github.com/schollz/progressbar/v3"
 	"golang.org/x/term"
 
+	"github.com/fibstore/fibstore/api"
+	"github.com/fibstore/fibstore/blob"
+	"github.com/fibstore/fibstore/fib"
 	"github.com/fibstore/fibstore/internal/durable"
 )
 
@@ -71,5 +81,78 @@ func (a *app) writeFile(path string, mode fs.FileMode, write func(io.Writer) err
 func (a *app) reportFile(path string, value any, format string, args ...any) {
 	if path != "-" {
 		a.report(value, func() { a.say(format, args...) })
+	}
+}
+
+func readBlob(path string) (*blob.Blob, error) {
+	const maxBlob = 2 << 30
+	return readFile(path, func(r io.Reader, name string) (*blob.Blob, error) {
+		data, err := io.ReadAll(io.LimitReader(r, maxBlob)) // a longer one fails its checks
+		if err != nil {
+			return nil, err
+		}
+		opened, err := blob.Open(data)
+		if err != nil {
+			return nil, fmt.Errorf("%s: %w", name, err)
+		}
+		return opened, nil
+	})
+}
+
+func (a *app) answers(ctx context.Context, args []string, resolve resolver) iter.Seq2[answer, error] {
+	return func(yield func(answer, error) bool) {
+		err := eachAddressBatch(args, func(addrs []netip.Addr) error {
+			answers, err := resolve(ctx, addrs)
+			if err != nil {
+				return err
+			}
+			for i, found := range answers {
+				yield(answer{addrs[i], found}, nil) // list stops only for an error
+			}
+			return a.out.Flush()
+		})
+		if err != nil {
+			yield(answer{}, err)
+		}
+	}
+}
+
+// eachAddressBatch takes what standard input has so far, so that a program can ask and wait.
+func eachAddressBatch(args []string, take func([]netip.Addr) error) error {
+	var addrs []netip.Addr
+	parse := func(words []string) error {
+		for _, word := range words {
+			addr, err := fib.ParseAddr(word)
+			if addrs = append(addrs, addr); err != nil {
+				return err
+			}
+		}
+		return nil
+	}
+	if args[0] != "-" {
+		if err := parse(args); err != nil {
+			return err
+		}
+		return take(addrs)
+	}
+	in := bufio.NewReaderSize(os.Stdin, 256<<10)
+	for number := 1; ; number++ {
+		line, readErr := in.ReadSlice('\n')
+		if readErr != nil && !errors.Is(readErr, io.EOF) {
+			return fmt.Errorf("stdin:%d: %w", number, readErr)
+		}
+		text, _, _ := strings.Cut(strings.TrimPrefix(string(line), "\ufeff"), "#")
+		if err := parse(strings.Fields(text)); err != nil {
+			return fmt.Errorf("stdin:%d: %w", number, err)
+		}
+		if waiting, _ := in.Peek(in.Buffered()); len(addrs) >= api.MaxAddresses || len(addrs) > 0 && !slices.Contains(waiting, '\n') {
+			if err := take(addrs); err != nil {
+				return err
+			}
+			addrs = addrs[:0]
+		}
+		if readErr != nil {
+			return nil
+		}
 	}
 }

@@ -29,11 +29,7 @@ func addFormat(command *cobra.Command, format *routefile.Format, formats []route
 		*format, err = routefile.ParseFormat(name, formats)
 		return err
 	})
-	var names []string
-	for _, format := range formats {
-		names = append(names, string(format))
-	}
-	_ = command.RegisterFlagCompletionFunc("format", cobra.FixedCompletions(names, cobra.ShellCompDirectiveNoFileComp)) // the flag exists
+	_ = command.RegisterFlagCompletionFunc("format", oneOf(formats...)) // the flag exists
 }
 
 func (in *input) table(path string) (*routefile.File, error) {

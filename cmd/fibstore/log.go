@@ -54,22 +54,28 @@ type chapter struct {
 func (a *app) sayHistory(ctx context.Context, table client.Table, filter client.Filter) error {
 	unlimited := filter
 	unlimited.Limit = 0
-	var events []fib.Event
-	for event, err := range table.Events(ctx, unlimited) {
-		if events = append(events, event); err != nil {
-			return err
+	pull, stop := iter.Pull2(table.Events(ctx, unlimited))
+	defer stop()
+	event, eventErr, more := pull()
+	// eventsSince takes the events from while that version or a later one was the head.
+	eventsSince := func(version uint64, use func()) error {
+		for ; more && eventErr == nil && event.Head >= version; event, eventErr, more = pull() {
+			use()
 		}
+		return eventErr
 	}
 	listed := 0
 	err := list(a, iter.Seq2[chapter, error](func(yield func(chapter, error) bool) {
 		for entry, err := range table.Log(ctx, filter) {
 			next := chapter{Entry: entry}
-			for ; err == nil && len(events) > 0 && events[0].Head >= entry.Number; events = events[1:] {
-				if !a.json {
-					a.sayEvent(events[0])
-				} else if events[0].Head == entry.Number {
-					next.Events = append(next.Events, events[0])
-				}
+			if err == nil {
+				err = eventsSince(entry.Number, func() {
+					if !a.json {
+						a.sayEvent(event)
+					} else if event.Head == entry.Number {
+						next.Events = append(next.Events, event)
+					}
+				})
 			}
 			if listed++; !yield(next, err) {
 				return
@@ -77,9 +83,7 @@ func (a *app) sayHistory(ctx context.Context, table client.Table, filter client.
 		}
 	}), func(c chapter) { a.sayEntry(c.Entry) })
 	if err == nil && !a.json && (filter.Limit == 0 || listed < filter.Limit) {
-		for _, event := range events {
-			a.sayEvent(event)
-		}
+		err = eventsSince(0, func() { a.sayEvent(event) })
 	}
 	return err
 }

@@ -87,6 +87,11 @@ func (a *app) verb(command *cobra.Command, run func(ctx context.Context, args []
 	}
 	command.RunE = func(command *cobra.Command, args []string) error {
 		a.running = true
+		for _, name := range []string{"server", "table"} { // as from an unset variable: the default is not what was meant
+			if flag := command.Flags().Lookup(name); flag != nil && flag.Changed && flag.Value.String() == "" {
+				return misuse("--%s is empty", name)
+			}
+		}
 		return run(command.Context(), args)
 	}
 	return command

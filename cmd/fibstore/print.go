@@ -11,6 +11,7 @@ import (
 
 	"github.com/fibstore/fibstore/fib"
 	"github.com/fibstore/fibstore/internal/plain"
+	"github.com/fibstore/fibstore/internal/routefile"
 )
 
 // say prints one line of results. A failed write shows when the output is flushed.
@@ -70,6 +71,14 @@ func list[T any](a *app, values iter.Seq2[T, error], text func(T)) error {
 	return nil
 }
 
+// markIfCutShort ends change lines that an error broke off with one that apply refuses.
+func (a *app) markIfCutShort(err error) error {
+	if err != nil && !a.json {
+		a.say("%s", routefile.CutShortLine)
+	}
+	return err
+}
+
 // columns prints rows under a heading, aligned.
 func (a *app) columns(heading string, rows [][]any) {
 	var text strings.Builder
@@ -115,11 +124,4 @@ func (a *app) sayChangeAndOld(indent string, change fib.Change) {
 	} else {
 		a.say("%s%v  # was %v", indent, change.Edit(), change.Old)
 	}
-}
-
-func recordLine(record fib.Record) string {
-	if record.Group != "" {
-		return fib.Group{Name: record.Group, Action: record.Action}.String()
-	}
-	return fib.Route{Prefix: record.Prefix, Action: record.Action}.String()
 }

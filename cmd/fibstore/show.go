@@ -41,7 +41,7 @@ func (a *app) show() *cobra.Command {
 		if a.json && err == nil {
 			a.say("}")
 		}
-		return err
+		return a.markIfCutShort(err)
 	})
 }
 

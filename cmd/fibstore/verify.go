@@ -21,7 +21,7 @@ func (a *app) verify() *cobra.Command {
 		Use: "verify", Short: "Check the hash chains and digests of all replicas and cards, or of a stopped node",
 		Long: "It prints each table's chain head. Keep that, and give it to --head later: it matches only if\n" +
 			"no version up to it was rewritten. Tag the version, so that pruning spares it.",
-		Example: "  fibstore verify\n  fibstore verify --head main:42:5f1c...\n  fibstore verify --data /var/lib/fibstore",
+		Example: "  fibstore verify\n  fibstore verify --head main:42:5f1c...\n  fibstore verify --data /var/lib/fibstore/node",
 	}
 	dir := command.Flags().String("data", "", "check the stopped node in `DIR`")
 	texts := command.Flags().StringArray("head", nil, "also check a chain head from before, as `TABLE:VERSION:HASH`")

@@ -35,6 +35,9 @@ func xdpPlane(command *cobra.Command) planeOpener {
 		if len(options.Devices) == 0 {
 			return nil, misuse("--dataplane xdp needs --xdp-devices, such as eth0,eth1")
 		}
+		if *memory == 0 { // Options would take it for the default
+			return nil, misuse("--xdp-memory cannot be 0")
+		}
 		if err := options.Check(); err != nil {
 			return nil, usageError{err}
 		}

@@ -2,9 +2,12 @@
 
 package fpga
 
-import "errors"
+import (
+	"errors"
+	"fmt"
+)
 
 // OpenDevice needs Linux.
 func OpenDevice(string, int64) (Bus, error) {
-	return nil, errors.New("a device file can be mapped only on Linux")
+	return nil, fmt.Errorf("a device file can be mapped only on Linux: %w", errors.ErrUnsupported)
 }

@@ -24,6 +24,9 @@ const (
 	EarlyFree    = "early-free"
 )
 
+// Bugs lists them.
+var Bugs = []string{EarlyAck, NoRetryCheck, StaleRead, DroppedDelta, EarlyFree}
+
 // The variables that a process reads when it starts.
 const (
 	// OrdersVariable names a file that holds Orders as JSON, and is read again and again.

@@ -6,7 +6,6 @@ import (
 	"maps"
 	"net/netip"
 	"slices"
-	"testing"
 
 	"github.com/fibstore/fibstore/fib"
 	"github.com/fibstore/fibstore/internal/synth"
@@ -100,21 +99,5 @@ func (r *Reference) Check(t Failer, what string, lookup func(netip.Addr) (fib.Ac
 		if got, ok := lookup(addr); got != want || ok != wantOK {
 			t.Fatalf("%s sends %v to %q (%t), want %q (%t)", what, addr, got, ok, want, wantOK)
 		}
-	}
-}
-
-// Must returns v, and panics on an error. It keeps set-up code short.
-func Must[T any](v T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return v
-}
-
-// Check fails the test on an error.
-func Check(t testing.TB, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
 	}
 }

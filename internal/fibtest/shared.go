@@ -5,7 +5,6 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
-	"time"
 
 	"github.com/fibstore/fibstore/fib"
 	"github.com/fibstore/fibstore/internal/routefile"
@@ -53,17 +52,4 @@ func SharedTable(t testing.TB, name string) []fib.Edit {
 // Changes reads change lines.
 func Changes(lines ...string) []fib.Edit {
 	return Must(routefile.ReadChanges(strings.NewReader(strings.Join(lines, "\n")), routefile.Options{Name: "test"})).Edits
-}
-
-// Eventually waits until condition returns nil. The deadline is generous: it
-// only turns a hang into a failure.
-func Eventually(t testing.TB, condition func() error) {
-	t.Helper()
-	deadline := time.Now().Add(time.Minute)
-	for err := condition(); err != nil; err = condition() {
-		if time.Now().After(deadline) {
-			t.Fatalf("still after a minute: %v", err)
-		}
-		time.Sleep(10 * time.Millisecond)
-	}
 }

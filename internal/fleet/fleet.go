@@ -39,26 +39,11 @@ type Fleet struct {
 	Binary, Dir  string
 	Nodes, Cards []*Process
 	others       []*Process
-	taken        []string
-}
-
-// FreeAddress returns a loopback address that nothing listens on.
-func (f *Fleet) FreeAddress() (string, error) {
-	for {
-		listener, err := lab.Listen()
-		if err != nil {
-			return "", err
-		}
-		if address, err := listener.Addr().String(), listener.Close(); err != nil || !slices.Contains(f.taken, address) {
-			f.taken = append(f.taken, address)
-			return address, err
-		}
-	}
 }
 
 // NewProcess gives a process a folder and a port. The caller sets its command and starts it.
 func (f *Fleet) NewProcess(name string) (*Process, error) {
-	address, err := f.FreeAddress()
+	address, err := lab.FreeAddress()
 	p := &Process{Name: name, Address: address, Dir: filepath.Join(f.Dir, name), LogFile: filepath.Join(f.Dir, name+".log")}
 	f.others = append(f.others, p)
 	return p, err

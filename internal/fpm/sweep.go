@@ -49,7 +49,7 @@ func (t *table) sweep(ctx context.Context) {
 			a.reply <- approvalOutcome{swept, err}
 		case <-tick.C:
 			if m := t.due(); m != nil && !t.conclude(ctx, m, t.sweepOrHold(ctx, m)) {
-				wait.For(ctx, min(t.feed.Quiet, 5*time.Second))
+				wait.For(ctx, t.feed.checkPeriod())
 			}
 		}
 	}

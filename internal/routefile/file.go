@@ -39,8 +39,6 @@ type File struct {
 	Shadowed  int // routes left out for another with a lower metric or an earlier line
 	Skipped   int // unsupported routes left out
 
-	// Format is the one that it was read as.
-	Format Format
 	// Notes tell the user what was chosen, and Warnings what they may not have meant.
 	Notes, Warnings []string
 	// Steps divide a file of BGP updates by the second in which they came.

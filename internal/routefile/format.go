@@ -30,14 +30,9 @@ var (
 	Readable = append(slices.Clone(Writable), MRT, BGPDump)
 )
 
-var formatAliases = map[string]Format{"ip": IPBatch, "batch": IPBatch, "ndjson": JSONLines}
-
 // ParseFormat reads the name of one of formats.
 func ParseFormat(name string, formats []Format) (Format, error) {
-	format, isAlias := formatAliases[strings.ToLower(name)]
-	if !isAlias {
-		format = Format(strings.ToLower(name))
-	}
+	format := Format(strings.ToLower(name))
 	if !slices.Contains(formats, format) {
 		return "", fmt.Errorf("the formats are %s", FormatNames(formats))
 	}

@@ -42,7 +42,6 @@ func (r *reader) read(raw io.Reader) (*File, error) {
 
 func (r *reader) readFormat(in *input) {
 	format, sheet, err := in.detect(r.Format, r.changes)
-	r.file.Format = format
 	isBGP := format == MRT || format == BGPDump
 	switch {
 	case err != nil:

@@ -11,9 +11,9 @@ import (
 	"github.com/fibstore/fibstore/fib"
 )
 
-// cutShortLine ends a listing that an error broke off. No reader takes it, so
+// CutShortLine ends a listing that an error broke off. No reader takes it, so
 // that the part is never imported as the whole.
-const cutShortLine = "error: this listing is cut short"
+const CutShortLine = "error: this listing is cut short"
 
 // Write lists records, groups first, so that ReadTable gives the same table back.
 func Write(out io.Writer, format Format, records iter.Seq2[fib.Record, error]) error {
@@ -65,12 +65,18 @@ func (l *lister) write(record fib.Record) (err error) {
 			return err
 		}
 	default:
-		if line = (fib.Route{Prefix: record.Prefix, Action: record.Action}).String(); record.Group != "" {
-			line = fib.Group{Name: record.Group, Action: record.Action}.String()
-		}
+		line = Line(record)
 	}
 	_, err = fmt.Fprintln(l.w, line)
 	return err
+}
+
+// Line returns a record as route text.
+func Line(record fib.Record) string {
+	if record.Group != "" {
+		return fib.Group{Name: record.Group, Action: record.Action}.String()
+	}
+	return fib.Route{Prefix: record.Prefix, Action: record.Action}.String()
 }
 
 func (l *lister) start() {
@@ -96,9 +102,9 @@ func (l *lister) end() {
 	}
 }
 
-// breakOff leaves a JSON array unclosed, which is mark enough.
+// breakOff leaves a JSON array unclosed, which is mark enough once it is open.
 func (l *lister) breakOff() {
-	if l.count > 0 && l.format != JSON {
-		fmt.Fprintln(l.w, cutShortLine)
+	if l.count == 0 || l.format != JSON {
+		fmt.Fprintln(l.w, CutShortLine)
 	}
 }

@@ -97,10 +97,19 @@ func TestBatchLinesApplyToo(t *testing.T) {
 func TestAListingThatBrokeOffIsNoTable(t *testing.T) {
 	lost := errors.New("the node is gone")
 	for _, format := range routefile.Writable {
-		text, err := write(format, fibtest.Must(readTable("::1 e\n::2 e")).Edits, lost)
-		if !errors.Is(err, lost) {
-			t.Errorf("%s: %v", format, err)
+		for _, before := range [][]fib.Edit{nil, fibtest.Must(readTable("::1 e\n::2 e")).Edits} {
+			text, err := write(format, before, lost)
+			if !errors.Is(err, lost) {
+				t.Errorf("%s: %v", format, err)
+			}
+			checkRefused(t, readTable, text, "f:")
 		}
-		checkRefused(t, readTable, text, "f:")
+	}
+}
+
+func TestChangesThatBrokeOffAreNotApplied(t *testing.T) {
+	_, err := routefile.ReadChanges(strings.NewReader("del ::1/128\n"+routefile.CutShortLine+"\n"), routefile.Options{Name: "f"})
+	if err == nil || !strings.Contains(err.Error(), "f:2") {
+		t.Errorf("got %v", err)
 	}
 }

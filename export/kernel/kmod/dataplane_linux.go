@@ -79,3 +79,5 @@ func (d *dataplane) Close() error {
 	}
 	return d.file.Close()
 }
+
+func (*dataplane) sealed() {}

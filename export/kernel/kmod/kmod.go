@@ -12,6 +12,8 @@ import (
 type Dataplane interface {
 	card.Dataplane
 	io.Closer
+	// Only this package implements it, so it may gain methods.
+	sealed()
 }
 
 // Open takes charge of the module's table for this network namespace. A table

@@ -3,10 +3,11 @@
 package kmod
 
 import (
+	"errors"
 	"fmt"
 	"runtime"
 )
 
 func open() (Dataplane, error) {
-	return nil, fmt.Errorf("the kmod data plane needs Linux, not %s", runtime.GOOS)
+	return nil, fmt.Errorf("the kmod data plane needs Linux, not %s: %w", runtime.GOOS, errors.ErrUnsupported)
 }

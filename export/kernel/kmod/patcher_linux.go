@@ -11,6 +11,9 @@ import (
 	"github.com/fibstore/fibstore/internal/codec"
 )
 
+// patchFormat is the module's own: a loaded module outlives an upgrade of the card.
+const patchFormat = 1
+
 // The parts of a table, as enum fibstore_part numbers them.
 const (
 	partDirect  = 0 // plus the family
@@ -57,7 +60,7 @@ func (p *patcher) Write(patch *blob.Patch) error {
 	}
 	view := patch.View
 	header := patchHeader{
-		Magic: [8]byte([]byte("FIBPATCH")), Format: blob.FormatVersion, HasBase: p.loaded,
+		Magic: [8]byte([]byte("FIBPATCH")), Format: patchFormat, HasBase: p.loaded,
 		Version: view.Version(), Digest: p.digest, NodeBytes: uint32(len(view.Nodes())),
 	}
 	w := codec.Writer{Buf: make([]byte, binary.Size(header))}

@@ -217,3 +217,5 @@ func (d *dataplane) Close() error {
 	d.answerFrom(card.Update{})
 	return d.kernel.close()
 }
+
+func (*dataplane) sealed() {}

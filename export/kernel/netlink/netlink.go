@@ -51,6 +51,8 @@ func (o Options) Check() error {
 type Dataplane interface {
 	card.Dataplane
 	io.Closer
+	// Only this package implements it, so it may gain methods.
+	sealed()
 }
 
 // Open changes no route. The first Install changes those that differ.

@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"strings"
 
 	"github.com/cilium/ebpf"
 	"golang.org/x/sys/unix"
@@ -50,56 +49,4 @@ func loadProgram(pins *pinFolder) (*program, error) {
 
 func (p *program) Close() error {
 	return errors.Join(p.Forward.Close(), p.Image.Close(), p.Ports.Close(), p.Locals.Close(), p.Neighbours.Close(), p.Punts.Close())
-}
-
-// checkPrivileges names what is missing, which the kernel's refusals do not.
-func checkPrivileges() error {
-	var sets [2]unix.CapUserData
-	if err := unix.Capget(&unix.CapUserHeader{Version: unix.LINUX_CAPABILITY_VERSION_3}, &sets[0]); err != nil {
-		return fmt.Errorf("reading the capabilities: %w", err)
-	}
-	held := uint64(sets[1].Effective)<<32 | uint64(sets[0].Effective)
-	var missing []string
-	for _, need := range []struct {
-		name  string
-		anyOf uint64
-	}{
-		{"CAP_BPF", 1<<unix.CAP_BPF | 1<<unix.CAP_SYS_ADMIN},
-		{"CAP_PERFMON", 1<<unix.CAP_PERFMON | 1<<unix.CAP_SYS_ADMIN},
-		{"CAP_NET_ADMIN", 1 << unix.CAP_NET_ADMIN},
-		{"CAP_NET_RAW", 1 << unix.CAP_NET_RAW},
-	} {
-		if held&need.anyOf == 0 {
-			missing = append(missing, need.name)
-		}
-	}
-	if missing != nil {
-		return fmt.Errorf("XDP needs root, or else %s: %w", strings.Join(missing, ", "), fs.ErrPermission)
-	}
-	return nil
-}
-
-// fill makes a hash map hold exactly want. What stays is never absent.
-func fill[K, V comparable](m *ebpf.Map, want map[K]V) error {
-	var key K
-	var value V
-	have, entries := map[K]V{}, m.Iterate()
-	for entries.Next(&key, &value) {
-		have[key] = value
-	}
-	err := entries.Err()
-	for key := range have {
-		if _, stays := want[key]; !stays {
-			err = errors.Join(err, m.Delete(key))
-		}
-	}
-	for key, value := range want {
-		if old, found := have[key]; found && old == value {
-			continue
-		}
-		if putErr := m.Put(key, value); putErr != nil {
-			return fmt.Errorf("storing %d entries in a map for %d: %w", len(want), m.MaxEntries(), putErr)
-		}
-	}
-	return err
 }

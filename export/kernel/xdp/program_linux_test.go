@@ -2,6 +2,7 @@ package xdp
 
 import (
 	"bytes"
+	"errors"
 	"fmt"
 	"math"
 	"net"
@@ -153,13 +154,31 @@ func TestProgramReadsBeyondTheFirstPage(t *testing.T) {
 			}
 		}
 		p.agrees(reference)
-		start := r.memory().firstNode() * cellBytes
-		r.plane.table.image.Load().Read(func(view *blob.View) {
-			if end := start + len(view.Nodes()); end < pageBytes*9/8 {
-				r.Errorf("the nodes end at byte %d, which leaves the second page too little", end)
+		if end := r.memory().firstNode()*cellBytes + r.nodeBytes(); end < pageBytes*9/8 {
+			r.Errorf("the nodes end at byte %d, which leaves the second page too little", end)
+		}
+	})
+}
+
+func TestOtherBankFollowsWithNoFurtherUpdate(t *testing.T) {
+	isolated(t, func(r *rig) {
+		r.probing(1)
+		r.apply("add 192.0.2.0/24 blackhole")
+		fibtest.Eventually(r, func() error {
+			r.plane.table.mu.Lock()
+			defer r.plane.table.mu.Unlock()
+			m := r.plane.table.plane.live
+			if !bytes.Equal(m.from(m.banks[0].start)[:actionsAt*cellBytes], m.from(m.banks[1].start)[:actionsAt*cellBytes]) {
+				return errors.New("the banks differ")
 			}
+			return nil
 		})
 	})
+}
+
+func (r *rig) nodeBytes() (size int) {
+	r.plane.table.image.Load().Read(func(view *blob.View) { size = len(view.Nodes()) })
+	return size
 }
 
 func (r *rig) memory() room {
@@ -172,8 +191,11 @@ func TestMemoryLevelsOffUnderChurn(t *testing.T) {
 	isolated(t, func(r *rig) {
 		p, to := r.probing(100), netip.MustParseAddr("2001:db8:9::1")
 		r.apply("add 192.0.2.0/24 blackhole")
-		first := r.memory()
+		first, early := r.memory(), 0
 		for n := range 400 {
+			if n == 50 {
+				early = r.nodeBytes()
+			}
 			fibtest.Check(r, r.install(
 				fib.Edit{Prefix: netip.PrefixFrom(to, 128), Action: fibtest.Must(fib.Forward(gateway(n % 100)))},
 				fib.Edit{Prefix: netip.PrefixFrom(to.Next(), 128), Action: fibtest.Must(fib.Forward(gateway(n), gateway(n+1), gateway(n+2)))}))
@@ -183,6 +205,9 @@ func TestMemoryLevelsOffUnderChurn(t *testing.T) {
 		}
 		if last := r.memory(); last != first {
 			r.Errorf("the map went from %v to %v", first, last)
+		}
+		if late := r.nodeBytes(); late > 2*early {
+			r.Errorf("the nodes went from %d to %d bytes", early, late)
 		}
 	})
 }
